@@ -134,8 +134,11 @@ class FfmpegDecoder:
             # Given a descriptor and no other protocol, FFmpeg goes by content alone, and
             # cannot follow a playlist to another file or to the network.
             options = {"fd": str(file.fileno()), "protocol_whitelist": "fd", **self._options}
+            # Before version 19, PyAV refuses a file whose tags are not UTF-8 unless told not to.
+            major = int(av.__version__.split(".")[0])
+            lenient: dict[str, Any] = {"metadata_errors": "ignore"} if major < 19 else {}
             try:
-                container = av.open("fd:", container_options=options, metadata_errors="ignore")
+                container = av.open("fd:", container_options=options, **lenient)
             except av.FFmpegError as error:
                 raise UnreadableError from error
             with container:

@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from chisep.errors import ChisepError, ChisepWarning, UsageError
+from chisep.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from chisep.audio.findings import Detection, Part
-    from chisep.audio.separator import Separation, detect, separate
-    from chisep.audio.takes import train
+    from chisep.audio.lineup.detection import Detection, Part
     from chisep.bank import Bank
+    from chisep.jobs.separation import Separation, detect, separate
+    from chisep.jobs.takes import train
 
-__version__ = "0.1.0"
 __all__ = [
     "Bank",
     "ChisepError",
@@ -28,12 +28,12 @@ __all__ = [
 # Imported on first use, so that `chisep --help` and `chisep.sparse` wait for no audio library.
 _HOMES = {
     "Bank": "chisep.bank",
-    "Detection": "chisep.audio.findings",
-    "Part": "chisep.audio.findings",
-    "Separation": "chisep.audio.separator",
-    "detect": "chisep.audio.separator",
-    "separate": "chisep.audio.separator",
-    "train": "chisep.audio.takes",
+    "Detection": "chisep.audio.lineup.detection",
+    "Part": "chisep.audio.lineup.detection",
+    "Separation": "chisep.jobs.separation",
+    "detect": "chisep.jobs.separation",
+    "separate": "chisep.jobs.separation",
+    "train": "chisep.jobs.takes",
 }
 
 

@@ -18,10 +18,10 @@ import numpy as np
 import soxr
 
 import chisep
-from chisep.audio.banks import load_bank
-from chisep.audio.grid import BINS, Floats
+from chisep.audio.frames.grid import BINS, Floats
+from chisep.audio.frames.stft import Stft, on_grid
+from chisep.audio.instruments.loading import load_bank
 from chisep.audio.io import open_recording
-from chisep.audio.stft import Stft, on_grid
 from chisep.evaluation.audio_pieces import Piece, find_pieces
 from chisep.evaluation.bss import si_sdr
 from chisep.sparse import ConvergenceWarning, learn_dictionary, solve

@@ -1,6 +1,6 @@
 """Build the built-in bank: play recorded notes as solo phrases, and hand those to `chisep.train`.
 
-python -m recipes.build_bank NOTES chisep/audio/data/builtin.npz --general-user GeneralUser.sf2
+python -m recipes.build_bank NOTES BANK.npz --general-user GeneralUser.sf2
 
 Single notes would show neither an instrument's usual register nor whether it plays chords.
 With --general-user, half of the phrases are played by three soundfonts, which widens each
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from chisep import train
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
 from recipes.networks.compose import Song
 from recipes.networks.palette import COMMON, RATE, Palette, make_palette
 from recipes.networks.perform import Room, background, perform, play_drums

@@ -25,7 +25,7 @@ import soxr
 from scipy.signal import firwin, oaconvolve
 
 import chisep
-from chisep.audio.stft import Stft
+from chisep.audio.frames.stft import Stft
 from chisep.cli.terminal import print_table
 from chisep.evaluation.bss import si_sdr
 

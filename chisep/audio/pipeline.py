@@ -6,22 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chisep.audio.active_set import find_active_set
-from chisep.audio.cores import Cores, borrow_cores
-from chisep.audio.findings import Detection
-from chisep.audio.following import audition, follow_pitched, follow_unpitched
-from chisep.audio.grid import Floats
-from chisep.audio.hearing.frames import FRAME, hear
+from chisep.audio.frames.grid import Floats
+from chisep.audio.frames.spool import Spool
+from chisep.audio.frames.stft import Stft, on_grid
+from chisep.audio.frames.threads import Threads, borrow_threads
+from chisep.audio.hearing.pauses import pause_level, without_the_room
 from chisep.audio.hearing.peaks import SLOTS
-from chisep.audio.instrument import Instrument, read_instruments
+from chisep.audio.hearing.records import FRAME, hear
+from chisep.audio.instruments.model import Instrument, read_instruments
 from chisep.audio.io import Recording
-from chisep.audio.lineup import complete_line_up, detect_line_up
-from chisep.audio.logbook import Logbook
-from chisep.audio.naming import given_the_others, renamed
-from chisep.audio.parts import describe_players
-from chisep.audio.room import pause_level, without_the_room
-from chisep.audio.stft import Stft, on_grid
+from chisep.audio.lineup.active_set import find_active_set
+from chisep.audio.lineup.detection import Detection
+from chisep.audio.lineup.identification import given_the_others, renamed
+from chisep.audio.lineup.parts import describe_players
+from chisep.audio.lineup.search import complete_line_up, detect_line_up
 from chisep.audio.tracking.assignment import settle
+from chisep.audio.tracking.lines import audition, follow_pitched, follow_unpitched
 from chisep.audio.tracking.players import seat
 from chisep.bank import Bank
 from chisep.progress import Progress, portion
@@ -43,23 +43,23 @@ class Survey:
     Attributes
     ----------
     detection : Detection
-    frames, shares : Logbook
+    frames, shares : Spool
         What `hear` and `assign` said of every frame.
     instruments : list of Instrument
         One per player, the unpitched first; outsiders, who get no stem, are among them.
     pans : ndarray of shape (pitched players,)
     owners : list of int
         For each part, its place among those players.
-    cores : Cores
+    cores : Threads
     """
 
     detection: Detection
-    frames: Logbook
-    shares: Logbook
+    frames: Spool
+    shares: Spool
     instruments: list[Instrument]
     pans: Floats
     owners: list[int]
-    cores: Cores
+    cores: Threads
 
 
 @contextmanager
@@ -70,8 +70,8 @@ def survey(
     instruments = read_instruments(bank)
     stft = Stft(recording.sample_rate, recording.channels)
     with ExitStack() as held:
-        cores = held.enter_context(borrow_cores())
-        frames = held.enter_context(closing(Logbook(FRAME)))
+        cores = held.enter_context(borrow_threads())
+        frames = held.enter_context(closing(Spool(FRAME)))
         levels = []
         for block in hear(map(on_grid, stft.transform(recording.blocks())), cores):
             frames.append(block)
@@ -97,7 +97,7 @@ def survey(
             pitched = audition(passages, pitched, others, instruments)
         tracked = [instruments[name] for name in pitched] + others
         seated = settle(passages, seat(tracked))
-        shares = held.enter_context(closing(Logbook(("f4", (SLOTS, len(tracked) + 1)))))
+        shares = held.enter_context(closing(Spool(("f4", (SLOTS, len(tracked) + 1)))))
         tracking = portion(progress, HEARING_SHARE, 1)
         lines = follow_pitched(frames, shares, seated, instruments, pitched, pause, tracking)
         if not line_up:

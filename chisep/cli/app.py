@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-import chisep
 from chisep.cli import detect, evaluate, image, instruments, separate, train
 from chisep.cli.terminal import example, say
+from chisep.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -25,7 +25,7 @@ app.add_typer(image.app, name="image")
 
 def _show_version(asked: bool) -> None:
     if asked:
-        say(f"chisep {chisep.__version__}")
+        say(f"chisep {__version__}")
         raise typer.Exit
 
 

@@ -10,7 +10,7 @@ from chisep.errors import blame
 from chisep.progress import portion, titled
 
 if TYPE_CHECKING:
-    from chisep.audio.findings import Detection
+    from chisep.audio.lineup.detection import Detection
 
 EXAMPLES = terminal.example("chisep detect quartet.wav", "chisep detect concerts/ --json")
 
@@ -23,10 +23,10 @@ def detect(
     json: options.Json = False,
 ) -> None:
     """Name the instruments in a recording, and say when each plays."""
-    from chisep.audio import separator
-    from chisep.audio.banks import load_bank
+    from chisep.audio.instruments.loading import load_bank
     from chisep.audio.io.recording import check_excerpt
-    from chisep.audio.tracks import find_recordings
+    from chisep.jobs import separation
+    from chisep.jobs.inputs import find_recordings
 
     check_excerpt(start, duration)
     loaded, sources = load_bank(bank), find_recordings(mixes)
@@ -35,7 +35,7 @@ def detect(
         for index, source in enumerate(sources):
             share = portion(progress, index / len(sources), (index + 1) / len(sources))
             try:
-                detection = separator.detect(
+                detection = separation.detect(
                     source,
                     bank=loaded,
                     start=start,
@@ -58,7 +58,7 @@ def detect(
 
 
 def _to_json(source: Path, detection: "Detection") -> dict[str, Any]:
-    from chisep.audio.result import describe_part
+    from chisep.jobs.result import describe_part
 
     return {
         "input": str(source),

@@ -17,8 +17,8 @@ _NOTES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 
 def instruments(bank: options.Banks = None, json: options.Json = False) -> None:
     """List a bank's instruments, and which are easily confused."""
-    from chisep.audio.banks import load_bank
-    from chisep.audio.likeness import easily_confused
+    from chisep.audio.instruments.coherence import easily_confused
+    from chisep.audio.instruments.loading import load_bank
 
     loaded = load_bank(bank)
     confused = easily_confused(loaded)
@@ -37,7 +37,7 @@ def instruments(bank: options.Banks = None, json: options.Json = False) -> None:
 
 def describe_instrument(bank: "Bank", name: str) -> dict[str, Any]:
     """Return what was learned of one instrument, as it stands in JSON."""
-    from chisep.audio.training import summarise
+    from chisep.audio.training.learning import summarise
 
     summary = summarise(bank, name)
     return {

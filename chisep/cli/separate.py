@@ -12,7 +12,7 @@ from chisep.cli import options, players, terminal
 from chisep.errors import UsageError
 
 if TYPE_CHECKING:
-    from chisep.audio.batch import Outcome
+    from chisep.jobs.batch import Outcome
 
 EXAMPLES = terminal.example(
     "chisep separate quartet.wav --report",
@@ -75,9 +75,9 @@ def separate(
     quiet: options.Quiet = False,
 ) -> None:
     """Write one track for each instrument in a recording."""
-    from chisep.audio.batch import run_batch
-    from chisep.audio.job import plan_job
-    from chisep.audio.tracks import assign_folders, find_recordings
+    from chisep.jobs.batch import run_batch
+    from chisep.jobs.inputs import assign_folders, find_recordings
+    from chisep.jobs.job import plan_job
 
     if report:
         from chisep.report import write_report
@@ -124,7 +124,7 @@ def separate(
 
 def _refuse_stray_names(mixes: Sequence[Path], known: Sequence[str]) -> None:
     """Catch ``--instruments flute cello`` before a lone flute replaces an earlier result."""
-    from chisep.audio.names import resolve_line_up
+    from chisep.audio.instruments.names import resolve_line_up
 
     for mix in mixes:
         if os.path.lexists(mix):

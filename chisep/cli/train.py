@@ -44,9 +44,9 @@ def train(
     quiet: options.Quiet = False,
 ) -> None:
     """Learn instruments from recordings of each one playing alone."""
-    from chisep.audio import takes
-    from chisep.audio.banks import merge_banks
-    from chisep.audio.names import spelling
+    from chisep.audio.instruments.loading import merge_banks
+    from chisep.audio.instruments.names import spelling
+    from chisep.jobs import takes
 
     if name is None and len(sources) > 1:
         raise UsageError(
@@ -79,7 +79,7 @@ def _earlier_bank(path: Path, *, adding: bool) -> "Bank | None":
     """Return the bank at ``path``. Refuse, before the work, to write over anything else."""
     from zipfile import is_zipfile
 
-    from chisep.audio.banks import load_bank
+    from chisep.audio.instruments.loading import load_bank
 
     if path.is_dir():
         raise UsageError(f"{path} is a folder. Give -o a file name, such as {path / 'mine.npz'}.")

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from chisep.audio.banks import BankSources, load_bank
-from chisep.audio.names import RESIDUAL
-from chisep.audio.separator import separate
+from chisep.audio.instruments.loading import BankSources, load_bank
+from chisep.audio.instruments.names import RESIDUAL
 from chisep.bank import Bank
 from chisep.errors import ChisepError, ChisepWarning
 from chisep.evaluation.audio_pieces import PACKAGED_PIECES, Piece, Stem, find_pieces
 from chisep.evaluation.audio_scores import Stems, ideal_gains, mean_scores, mix_of, score_piece
+from chisep.jobs.separation import separate
 from chisep.progress import Progress, no_progress
 
 Row = dict[str, Any]

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
+from chisep.audio.instruments.names import resolve_part, spelling
 from chisep.audio.io import Recording, open_recording
-from chisep.audio.io.listing import list_tree
-from chisep.audio.names import resolve_part, spelling
 from chisep.errors import ChisepError, ChisepWarning, UsageError
+from chisep.jobs.listing import list_tree
 
 PACKAGED_PIECES = Path(__file__).parent / "pieces"
 

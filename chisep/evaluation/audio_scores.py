@@ -8,7 +8,7 @@ from scipy.fft import next_fast_len
 from scipy.optimize import linear_sum_assignment
 from scipy.signal import ShortTimeFFT, get_window
 
-from chisep.audio.names import RESIDUAL
+from chisep.audio.instruments.names import RESIDUAL
 from chisep.errors import UsageError
 from chisep.evaluation.bss import Signal, bss_eval, si_sdr
 

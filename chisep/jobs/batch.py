@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from chisep.audio.folder import Document, remove_drafts
-from chisep.audio.job import Job
-from chisep.audio.tracks import Track
 from chisep.errors import ChisepError, ChisepWarning, UsageError, blame
+from chisep.jobs.folder import Document, remove_drafts
+from chisep.jobs.inputs import Track
+from chisep.jobs.job import Job
 from chisep.progress import Progress, no_progress, portion, titled
 
 _CONNECT_SECONDS = 10

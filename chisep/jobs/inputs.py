@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from itertools import count, product
 from pathlib import Path
 
-from chisep.audio.folder import read_result
-from chisep.audio.io.listing import list_folder
-from chisep.audio.result import fingerprint
 from chisep.errors import ChisepError, ChisepWarning
+from chisep.jobs.folder import read_result
+from chisep.jobs.listing import list_folder
+from chisep.jobs.result import fingerprint
 
 _MAX_NAME_BYTES = 240  # Leaves room for a number in a 255-byte file name.
 

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from chisep.audio.banks import bank_checksum, bank_labels, load_bank
-from chisep.audio.findings import Part
-from chisep.audio.folder import Document, draft_result, is_intact, read_result
+from chisep.audio.instruments.loading import bank_checksum, bank_labels, load_bank
+from chisep.audio.instruments.names import RESIDUAL, resolve_line_up, resolve_part
 from chisep.audio.io import Recording, open_recording
 from chisep.audio.io.formats import choose_format
 from chisep.audio.io.recording import check_excerpt
-from chisep.audio.names import RESIDUAL, resolve_line_up, resolve_part
-from chisep.audio.result import FORMAT_VERSION, Origin, Settings, fingerprint, write_result
-from chisep.audio.stems import stream_stems
-from chisep.audio.survey import SURVEY_SHARE, Survey, survey
+from chisep.audio.lineup.detection import Part
+from chisep.audio.pipeline import SURVEY_SHARE, Survey, survey
+from chisep.audio.stems.synthesis import stream_stems
 from chisep.bank import Bank
 from chisep.errors import ChisepWarning, UsageError
+from chisep.jobs.folder import Document, draft_result, is_intact, read_result
+from chisep.jobs.result import FORMAT_VERSION, Origin, Settings, fingerprint, write_result
 from chisep.progress import Progress, no_progress, portion
 
 # Encoding's rough share of the time, in the formats that are encoded after the second pass.

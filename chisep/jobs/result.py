@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-import chisep
 from chisep.atomic import atomic_write
-from chisep.audio.findings import Detection, Part
-from chisep.audio.folder import RESULT_FILE, Document, Draft
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
+from chisep.audio.instruments.names import RESIDUAL
 from chisep.audio.io import Recording
 from chisep.audio.io.formats import StemFormat
 from chisep.audio.io.recording import explain_read_errors
 from chisep.audio.io.writing import write_stems
-from chisep.audio.names import RESIDUAL
+from chisep.audio.lineup.detection import Detection, Part
 from chisep.errors import ChisepError
+from chisep.jobs.folder import RESULT_FILE, Document, Draft
 from chisep.progress import Progress, no_progress
+from chisep.version import __version__
 
 FORMAT_VERSION = 1
 
@@ -142,7 +142,7 @@ def write_result(
     part_shares, stem_shares = parts.shares(), stems.shares()
     document = {
         "format_version": FORMAT_VERSION,
-        "chisep_version": chisep.__version__,
+        "chisep_version": __version__,
         "source": {
             "path": origin.path and str(origin.path),
             "name": origin.path and origin.path.name,

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from chisep.audio.banks import BankSources, bank_checksum, bank_labels, load_bank
-from chisep.audio.findings import Detection, Part
-from chisep.audio.folder import draft_result
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
+from chisep.audio.instruments.loading import BankSources, bank_checksum, bank_labels, load_bank
+from chisep.audio.instruments.names import RESIDUAL, resolve_line_up
 from chisep.audio.io import Source, open_recording
 from chisep.audio.io.decoders import BLOCK_SAMPLES
 from chisep.audio.io.formats import choose_format
-from chisep.audio.names import RESIDUAL, resolve_line_up
-from chisep.audio.result import Meter, Origin, Settings, write_result
-from chisep.audio.stems import stream_stems
-from chisep.audio.survey import SURVEY_SHARE, survey
+from chisep.audio.lineup.detection import Detection, Part
+from chisep.audio.pipeline import SURVEY_SHARE, survey
+from chisep.audio.stems.synthesis import stream_stems
 from chisep.bank import check_name
 from chisep.errors import UsageError
+from chisep.jobs.folder import draft_result
+from chisep.jobs.result import Meter, Origin, Settings, write_result
 from chisep.progress import Progress, no_progress, portion
 
 

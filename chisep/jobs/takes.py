@@ -7,12 +7,12 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from chisep.audio.instruments.names import check_instrument_names
 from chisep.audio.io import Recording, Source, open_recording
-from chisep.audio.io.listing import list_folder, list_tree
-from chisep.audio.names import check_instrument_names
-from chisep.audio.training import learn_bank
+from chisep.audio.training.learning import learn_bank
 from chisep.bank import Bank
 from chisep.errors import ChisepError, ChisepWarning, UsageError
+from chisep.jobs.listing import list_folder, list_tree
 from chisep.progress import Progress, no_progress
 
 

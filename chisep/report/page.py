@@ -9,10 +9,10 @@ import jinja2
 import numpy as np
 
 from chisep.atomic import atomic_write
-from chisep.audio.folder import Document, read_result
 from chisep.audio.io import open_recording
 from chisep.clock import clock
 from chisep.errors import ChisepError
+from chisep.jobs.folder import Document, read_result
 from chisep.report import pictures, timeline
 from chisep.report.spectrogram import LABELLED_HERTZ, height_of, levels, spectrogram
 

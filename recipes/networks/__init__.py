@@ -1,1 +1,1 @@
-"""Train the two networks in ``chisep/audio/data``. See ``docs/architecture.md`` for the steps."""
+"""Train the networks of ``chisep/audio/hearing``. ``docs/architecture.md`` has the steps."""

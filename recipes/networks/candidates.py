@@ -1,6 +1,6 @@
 """Run the pitch network over the scenes, and label a sample of its candidates with the truth.
 
-python -m recipes.networks.candidates WORK chisep/audio/data/pitch.npz
+python -m recipes.networks.candidates WORK chisep/audio/hearing/pitch.npz
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Train the pitch network on rendered scenes.
 
-python -m recipes.networks.train_pitch WORK chisep/audio/data/pitch.npz
+python -m recipes.networks.train_pitch WORK chisep/audio/hearing/pitch.npz
 """
 
 import argparse

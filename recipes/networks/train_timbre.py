@@ -1,6 +1,6 @@
 """Train the timbre network on labelled candidates.
 
-python -m recipes.networks.train_timbre WORK chisep/audio/data/timbre.npz
+python -m recipes.networks.train_timbre WORK chisep/audio/hearing/timbre.npz
 """
 
 import argparse
@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch.nn import Parameter, functional
 
-from chisep.audio.grid import HARMONICS
+from chisep.audio.frames.grid import HARMONICS
 from chisep.audio.hearing.loudness import LOG_SCALE
 from chisep.audio.hearing.timbre import OUTPUT_SIZES, TIMBRE_SIZE
 from recipes.networks.candidates import Candidates, load_candidates

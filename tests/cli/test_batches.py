@@ -11,9 +11,9 @@ import soundfile
 import threadpoolctl
 
 from chisep import Bank
-from chisep.audio.banks import load_bank
-from chisep.audio.batch import run_batch
-from chisep.audio.tracks import Track
+from chisep.audio.instruments.loading import load_bank
+from chisep.jobs.batch import run_batch
+from chisep.jobs.inputs import Track
 
 BATCH = "separate album --instruments flute,cello"
 
@@ -65,7 +65,7 @@ def test_the_same_job_runs_on_a_dask_cluster(chisep, album):
 
 def test_a_scheduler_that_does_not_answer_is_one_line(chisep, mix, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("chisep.audio.batch._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("chisep.jobs.batch._CONNECT_SECONDS", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

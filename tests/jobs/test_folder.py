@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from chisep import ChisepError
-from chisep.audio.folder import draft_result
+from chisep.jobs.folder import draft_result
 
 
 def publish(folder, files, inputs=()):

@@ -3,9 +3,9 @@ import shutil
 import numpy as np
 import pytest
 
-from chisep.audio.findings import ActiveSet, Detection, Part
-from chisep.audio.folder import draft_result
-from chisep.audio.result import Origin, Settings, write_result
+from chisep.audio.lineup.detection import ActiveSet, Detection, Part
+from chisep.jobs.folder import draft_result
+from chisep.jobs.result import Origin, Settings, write_result
 from chisep.report import write_report
 
 OFFLINE = [

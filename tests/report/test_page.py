@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from chisep import ChisepError
-from chisep.audio.findings import Part
+from chisep.audio.lineup.detection import Part
 from chisep.report import write_report
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
 from chisep.sparse.coding import solve_posed
 from chisep.sparse.problem import pose
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chisep.audio.coder import encode
-from chisep.audio.combs import draw_notes, power_by_owner
-from chisep.audio.grid import Floats
+from chisep.audio.dictionaries.coding import encode
+from chisep.audio.frames.grid import Floats
 from chisep.audio.hearing.bands import BANDS, band_filters
-from chisep.audio.hearing.frames import Frames
-from chisep.audio.instrument import Instrument, bell
+from chisep.audio.hearing.combs import draw_notes, power_by_owner
+from chisep.audio.hearing.records import Frames
+from chisep.audio.instruments.model import Instrument, bell
 
 # Power is raised to this, so that the quiet cymbals count beside the loud bass drum.
 COMPRESSION = 0.35

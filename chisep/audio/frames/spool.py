@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from chisep.errors import ChisepError
 
 
-class Logbook:
+class Spool:
     """Rows of one type, written once and read any number of times. `close` deletes them."""
 
     def __init__(self, row: DTypeLike) -> None:

@@ -19,8 +19,8 @@ MAX_THREADS = 3
 REUSED_BYTES = 31 * 2**20
 
 
-class Cores:
-    """A pool of threads; made by `borrow_cores`."""
+class Threads:
+    """A pool of threads; made by `borrow_threads`."""
 
     def __init__(self, pool: ThreadPoolExecutor, threads: int) -> None:
         self._pool, self._ahead = pool, threads if threads > 1 else 0
@@ -37,7 +37,7 @@ class Cores:
 
 
 @contextmanager
-def borrow_cores() -> Iterator[Cores]:
+def borrow_threads() -> Iterator[Threads]:
     """Take over as many threads as BLAS is allowed, so that its limits (and ``--jobs``) hold.
 
     The products here are too small for BLAS to gain by threads, which spin on a busy machine.
@@ -51,4 +51,4 @@ def borrow_cores() -> Iterator[Cores]:
         blas.limit(limits=1) if allowed > 1 else nullcontext(),
         ThreadPoolExecutor(threads) as pool,
     ):
-        yield Cores(pool, threads)
+        yield Threads(pool, threads)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from chisep.audio.grid import BIN_HERTZ, Floats
+from chisep.audio.frames.grid import BIN_HERTZ, Floats
 
 # Rumble and DC offset must not set the level.
 LOWEST_BIN = round(45 / BIN_HERTZ)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.grid import BIN_HERTZ, BINS, Floats, hertz
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, Floats, hertz
 
 LOWEST_PITCH = 24
 PITCHES = 80

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.blocks import with_margins
-from chisep.audio.cores import Cores
-from chisep.audio.grid import BIN_HERTZ, BINS, HARMONICS, Floats, hertz
+from chisep.audio.frames.blocks import with_margins
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, Floats, hertz
+from chisep.audio.frames.stft import Spectra
+from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.bands import BANDS
 from chisep.audio.hearing.loudness import LOWEST_BIN, frame_levels, local_level, log_spectra
 from chisep.audio.hearing.peaks import SLOTS, find_peaks
@@ -21,7 +22,6 @@ from chisep.audio.hearing.timbre import (
     read_spectra,
     timbre_features,
 )
-from chisep.audio.stft import Spectra
 
 Frames = NDArray[np.void]
 
@@ -54,7 +54,7 @@ HALF_AUDIBLE = 0.1
 LOUDEST_BIN = 10
 
 
-def hear(blocks: Iterable[Spectra], cores: Cores) -> Iterator[Frames]:
+def hear(blocks: Iterable[Spectra], cores: Threads) -> Iterator[Frames]:
     """Yield one `FRAME` record for each frame of ``blocks``."""
     stacked = (np.stack(block, axis=1) for block in blocks)
     return cores.map(_hear_window, with_margins(stacked, BLOCK_FRAMES, MARGIN_FRAMES))
@@ -107,5 +107,5 @@ def _hear_window(window: tuple[Floats, slice]) -> Frames:
 
 @cache
 def _weights(network: str) -> dict[str, Floats]:
-    with np.load(Path(__file__).parents[1] / "data" / f"{network}.npz") as stored:
+    with np.load(Path(__file__).parent / f"{network}.npz") as stored:
         return {name: array.astype(np.float32) for name, array in stored.items()}

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from chisep.audio.instrument import read_instruments
-from chisep.audio.names import check_instrument_names, spelling
+from chisep.audio.instruments.model import read_instruments
+from chisep.audio.instruments.names import check_instrument_names, spelling
 from chisep.bank import Bank
 from chisep.errors import ChisepError, UsageError
 
 BUILTIN = "builtin"
-BUILTIN_PATH = Path(__file__).parent / "data" / "builtin.npz"
+BUILTIN_PATH = Path(__file__).parent / "builtin.npz"
 
 BankSource = Bank | str | os.PathLike[str]
 BankSources = BankSource | Sequence[BankSource] | None

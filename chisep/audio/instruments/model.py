@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.grid import BINS, HARMONICS, HOP_SECONDS, WINDOW_SECONDS, Floats
+from chisep.audio.frames.grid import BINS, HARMONICS, HOP_SECONDS, WINDOW_SECONDS, Floats
 from chisep.audio.hearing.bands import BANDS
 from chisep.audio.hearing.pitch import LOWEST_PITCH, PITCHES
 from chisep.audio.hearing.timbre import TIMBRE_SIZE

@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
 
 if TYPE_CHECKING:
     from av import AudioFrame, AudioStream

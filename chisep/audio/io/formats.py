@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import soundfile
 
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
 from chisep.audio.io.wav import SIGNATURE, WavWriter, quantise
 from chisep.errors import ChisepError, UsageError
 

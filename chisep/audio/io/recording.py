@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
 from chisep.audio.io.containers import inspect_container
 from chisep.audio.io.decoders import (
     ArrayDecoder,

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
 
 # Written into every stem, so that chisep can tell its own files from a user's.
 SIGNATURE = "Separated by chisep"

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
 from chisep.audio.io.decoders import BLOCK_SAMPLES
 from chisep.audio.io.formats import StemFormat
 from chisep.audio.io.wav import SIGNATURE

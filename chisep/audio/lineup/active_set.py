@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from chisep.audio.coder import encode
-from chisep.audio.findings import ActiveSet
-from chisep.audio.grid import Floats
-from chisep.audio.hearing.frames import Frames, audibility
-from chisep.audio.instrument import Instrument, semitone_index
-from chisep.audio.unpitched import unpitched_shares
+from chisep.audio.dictionaries.coding import encode
+from chisep.audio.dictionaries.unpitched import unpitched_shares
+from chisep.audio.frames.grid import Floats
+from chisep.audio.hearing.records import Frames, audibility
+from chisep.audio.instruments.model import Instrument, semitone_index
+from chisep.audio.lineup.detection import ActiveSet
 
 # An atom costs more the further a note lies from its pitch, and from the instrument's register.
 LAMBDA1, PER_OCTAVE, PER_LOG_PROBABILITY = 0.1, 0.05, 0.02

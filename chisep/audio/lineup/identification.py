@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from chisep.audio.grid import Floats
-from chisep.audio.hearing.frames import Frames, audibility
-from chisep.audio.instrument import Instrument
-from chisep.audio.parts import Followed
+from chisep.audio.frames.grid import Floats
+from chisep.audio.hearing.records import Frames, audibility
+from chisep.audio.instruments.model import Instrument
+from chisep.audio.lineup.parts import Followed
 from chisep.audio.tracking.players import fit_of_notes, seat, softmax
 
 # A player's notes share their errors, so all together are worth only this many independent ones,

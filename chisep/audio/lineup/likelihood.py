@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chisep.audio.grid import Floats
-from chisep.audio.hearing.frames import Frames, audibility
-from chisep.audio.instrument import Instrument
+from chisep.audio.frames.grid import Floats
+from chisep.audio.hearing.records import Frames, audibility
+from chisep.audio.instruments.model import Instrument
 from chisep.audio.tracking.assignment import UNISON
 from chisep.audio.tracking.players import fit_of_notes, seat, softmax
 from chisep.audio.tracking.voicing import Voicing, Weights, members_of_sets, weights_by_set

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chisep.audio.findings import Part
-from chisep.audio.grid import Floats
+from chisep.audio.frames.grid import Floats
+from chisep.audio.lineup.detection import Part
 
 # The runner-up is named from this share of the chosen instrument's probability upwards.
 CLOSE = 0.33

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chisep.audio.banks import load_bank
-from chisep.audio.findings import ActiveSet
-from chisep.audio.hearing.frames import Frames
-from chisep.audio.instrument import Instrument, read_instruments
-from chisep.audio.judge import Judge, loud_presence
-from chisep.audio.names import spelling
-from chisep.audio.unpitched import band_power, share_of_power, stroke_power
+from chisep.audio.dictionaries.unpitched import band_power, share_of_power, stroke_power
+from chisep.audio.hearing.records import Frames
+from chisep.audio.instruments.loading import load_bank
+from chisep.audio.instruments.model import Instrument, read_instruments
+from chisep.audio.instruments.names import spelling
+from chisep.audio.lineup.detection import ActiveSet
+from chisep.audio.lineup.likelihood import Judge, loud_presence
 
 # A pitched instrument is considered from this share of the active set upwards.
 SHORTLIST_SHARE = 0.01

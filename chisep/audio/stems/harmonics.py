@@ -6,10 +6,10 @@ pitch under other harmonies, and there the harmonic stands clear.
 
 import numpy as np
 
-from chisep.audio.grid import HARMONICS, Floats
-from chisep.audio.hearing.frames import Frames
+from chisep.audio.frames.grid import HARMONICS, Floats
 from chisep.audio.hearing.pitch import PITCHES
-from chisep.audio.instrument import in_tune, log_partials, semitone_index
+from chisep.audio.hearing.records import Frames
+from chisep.audio.instruments.model import in_tune, log_partials, semitone_index
 
 # A harmonic counts by its clarity to these powers: for the pitch's shape, and for the note's size.
 SHAPE_CLARITY, SIZE_CLARITY = 24, 3

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chisep.audio.combs import draw_notes, power_by_owner
-from chisep.audio.grid import Floats
-from chisep.audio.harmonics import corrected_partials
+from chisep.audio.dictionaries.unpitched import unpitched_power
+from chisep.audio.frames.grid import Floats
 from chisep.audio.hearing.bands import band_filters, bands_to_bins
-from chisep.audio.hearing.frames import Frames
-from chisep.audio.instrument import Instrument
-from chisep.audio.refit import CODED_BINS, coded_power
-from chisep.audio.unpitched import unpitched_power
+from chisep.audio.hearing.combs import draw_notes, power_by_owner
+from chisep.audio.hearing.records import Frames
+from chisep.audio.instruments.model import Instrument
+from chisep.audio.stems.harmonics import corrected_partials
+from chisep.audio.stems.refit import CODED_BINS, coded_power
 
 # A note rings on in the room: the share of its power one frame later, and the decay from there.
 ECHO, ECHO_DECAY = 0.4, 0.6

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from chisep.audio.coder import encode
-from chisep.audio.combs import Notes
-from chisep.audio.grid import Floats
+from chisep.audio.dictionaries.coding import encode
+from chisep.audio.frames.grid import Floats
+from chisep.audio.hearing.combs import Notes
 from chisep.audio.hearing.pitch import PITCHES
-from chisep.audio.instrument import in_tune, semitone_index
+from chisep.audio.instruments.model import in_tune, semitone_index
 
 # Up to 4 kHz. Above it vibrato smears the harmonics, and a fixed atom no longer fits them.
 CODED_BINS = 512

@@ -5,12 +5,12 @@ from itertools import tee
 
 import numpy as np
 
-from chisep.audio.blocks import regroup
-from chisep.audio.grid import BINS, Floats
+from chisep.audio.frames.blocks import regroup
+from chisep.audio.frames.grid import BINS, Floats
+from chisep.audio.frames.stft import Complexes, Stft, on_grid
 from chisep.audio.io import Recording
-from chisep.audio.masks import soft_masks
-from chisep.audio.stft import Complexes, Stft, on_grid
-from chisep.audio.survey import Survey
+from chisep.audio.pipeline import Survey
+from chisep.audio.stems.masks import soft_masks
 from chisep.progress import Progress
 
 # Half a minute is coded at once: long enough for most pitches to recur. The margin holds an echo.

@@ -5,8 +5,8 @@ Two kinds of constraint take turns: within a frame (`voicing`) and along a line 
 
 import numpy as np
 
-from chisep.audio.grid import Floats
-from chisep.audio.hearing.frames import Frames
+from chisep.audio.frames.grid import Floats
+from chisep.audio.hearing.records import Frames
 from chisep.audio.tracking.continuity import expectations, transitions
 from chisep.audio.tracking.players import Players, adapt, fit_of_notes, softmax
 from chisep.audio.tracking.voicing import Voicing, marginals

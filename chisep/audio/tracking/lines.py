@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from chisep.audio.hearing.frames import Frames
-from chisep.audio.instrument import SEMITONES, Instrument
-from chisep.audio.logbook import Logbook
-from chisep.audio.naming import NameEvidence, rename, unpitched_chances
-from chisep.audio.parts import Followed
+from chisep.audio.dictionaries.unpitched import unpitched_shares
+from chisep.audio.frames.spool import Spool
+from chisep.audio.hearing.records import Frames
+from chisep.audio.instruments.model import SEMITONES, Instrument
+from chisep.audio.lineup.identification import NameEvidence, rename, unpitched_chances
+from chisep.audio.lineup.parts import Followed
 from chisep.audio.tracking.assignment import assign, settle
 from chisep.audio.tracking.players import Players, seat
-from chisep.audio.unpitched import unpitched_shares
 from chisep.progress import Progress
 
 # A minute at a time. The margin is longer than most notes, so a line runs on across a join.
@@ -32,8 +32,8 @@ def audition(
 
 
 def follow_pitched(
-    frames: Logbook,
-    shares: Logbook,
+    frames: Spool,
+    shares: Spool,
     seated: Players,
     instruments: Mapping[str, Instrument],
     names: Sequence[str],
@@ -54,7 +54,7 @@ def follow_pitched(
 
 
 def follow_unpitched(
-    frames: Logbook, instruments: Mapping[str, Instrument], names: Sequence[str], pause: float
+    frames: Spool, instruments: Mapping[str, Instrument], names: Sequence[str], pause: float
 ) -> list[Followed]:
     """Measure the unpitched players that have ``names``."""
     if not names:

@@ -7,11 +7,11 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.grid import Floats
-from chisep.audio.hearing.frames import Frames, audibility
+from chisep.audio.frames.grid import Floats
 from chisep.audio.hearing.pitch import PITCHES, sigmoid
+from chisep.audio.hearing.records import Frames, audibility
 from chisep.audio.hearing.timbre import FINGERPRINT_SIZE, TIMBRE_SIZE
-from chisep.audio.instrument import SEMITONES, Instrument, semitone_index, spread_register
+from chisep.audio.instruments.model import SEMITONES, Instrument, semitone_index, spread_register
 
 Precision = TypeVar("Precision", bound=np.floating)
 

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chisep.audio.cores import borrow_cores
-from chisep.audio.grid import HARMONICS, HOP_SECONDS, Floats
+from chisep.audio.dictionaries.unpitched import band_power, compress, share_of_power
+from chisep.audio.frames.grid import HARMONICS, HOP_SECONDS, Floats
+from chisep.audio.frames.stft import Stft, on_grid
+from chisep.audio.frames.threads import borrow_threads
 from chisep.audio.hearing.bands import BANDS
-from chisep.audio.hearing.frames import Frames, hear
 from chisep.audio.hearing.pitch import PITCHES
+from chisep.audio.hearing.records import Frames, hear
 from chisep.audio.hearing.timbre import TIMBRE_SIZE
-from chisep.audio.instrument import (
+from chisep.audio.instruments.model import (
     SEMITONES,
     SETTINGS,
     Instrument,
@@ -22,8 +24,6 @@ from chisep.audio.instrument import (
     semitone_index,
 )
 from chisep.audio.io import Recording
-from chisep.audio.stft import Stft, on_grid
-from chisep.audio.unpitched import band_power, compress, share_of_power
 from chisep.bank import Bank
 from chisep.errors import ChisepError, ChisepWarning
 from chisep.progress import Progress, portion
@@ -126,7 +126,7 @@ def _sounding_frames(recording: Recording, name: str, progress: Progress) -> Ite
         for block in stft.transform(recording.blocks())
     )
     done = 0
-    with borrow_cores() as cores:
+    with borrow_threads() as cores:
         for frames in hear(map(on_grid, stft.transform(recording.blocks())), cores):
             done += len(frames) * stft.hop
             progress(f"Learning {name}", done / recording.estimated_samples)

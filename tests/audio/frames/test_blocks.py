@@ -1,6 +1,6 @@
 import numpy as np
 
-from chisep.audio.blocks import with_margins
+from chisep.audio.frames.blocks import with_margins
 
 
 def test_margins_hold_the_neighbouring_rows():

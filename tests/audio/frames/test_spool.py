@@ -2,12 +2,12 @@ from contextlib import closing
 
 import numpy as np
 
-from chisep.audio.logbook import Logbook
+from chisep.audio.frames.spool import Spool
 
 
 def test_rows_come_back_in_windows_and_samples():
     rows = np.arange(200, dtype=np.float32).reshape(100, 2)
-    with closing(Logbook(("f4", (2,)))) as book:
+    with closing(Spool(("f4", (2,)))) as book:
         for block in np.array_split(rows, 3):
             book.append(block)
             book.read(0, 1)

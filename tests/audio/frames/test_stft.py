@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from chisep.audio.grid import BIN_HERTZ
-from chisep.audio.stft import Stft, on_grid
+from chisep.audio.frames.grid import BIN_HERTZ
+from chisep.audio.frames.stft import Stft, on_grid
 
 
 @pytest.mark.parametrize("rate", [1000, 8000, 44100, 192000])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from chisep import Bank, ChisepError
-from chisep.audio.banks import load_bank, merge_banks
-from chisep.audio.likeness import easily_confused
+from chisep.audio.instruments.coherence import easily_confused
+from chisep.audio.instruments.loading import load_bank, merge_banks
 
 
 def bank_of(kind="audio", **atoms):

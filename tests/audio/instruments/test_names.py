@@ -1,7 +1,12 @@
 import pytest
 
 from chisep import UsageError
-from chisep.audio.names import check_instrument_names, resolve_line_up, resolve_name, resolve_part
+from chisep.audio.instruments.names import (
+    check_instrument_names,
+    resolve_line_up,
+    resolve_name,
+    resolve_part,
+)
 
 KNOWN = ("cello", "double-bass", "horn", "saxophone", "viola", "violin", "voice", "Pan Flute")
 

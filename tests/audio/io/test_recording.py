@@ -8,7 +8,7 @@ import soundfile
 
 from chisep import ChisepError, ChisepWarning, UsageError
 from chisep.audio.io import open_recording
-from chisep.audio.io.listing import list_folder, list_tree
+from chisep.jobs.listing import list_folder, list_tree
 
 RATE = 16000
 pytestmark = pytest.mark.filterwarnings("error::chisep.ChisepWarning")

@@ -8,9 +8,9 @@ import soundfile
 from scipy import signal
 
 import chisep
-from chisep.audio.banks import load_bank
-from chisep.audio.grid import hertz
-from chisep.audio.training import summarise
+from chisep.audio.frames.grid import hertz
+from chisep.audio.instruments.loading import load_bank
+from chisep.audio.training.learning import summarise
 from chisep.evaluation.bss import si_sdr
 
 RATE = 16000

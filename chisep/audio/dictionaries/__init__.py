@@ -1,0 +1,1 @@
+"""Learned spectra, and C-HiLasso over them."""

@@ -1,0 +1,1 @@
+"""What an audio bank holds, what its entries are called, and the built-in bank."""

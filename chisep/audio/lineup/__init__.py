@@ -1,0 +1,1 @@
+"""Who plays: how many players there are, and on which instruments."""

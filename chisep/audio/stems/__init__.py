@@ -1,0 +1,1 @@
+"""The last stage: from each player's notes to masks, and back to sound."""

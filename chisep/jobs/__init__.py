@@ -1,0 +1,1 @@
+"""Files in, folders out: finding inputs, batches, and the folder of each result."""

@@ -5,7 +5,7 @@ import chisep
 
 PACKAGE = Path(chisep.__file__).parent
 # Modules that are not listed, such as errors, lie below them all.
-LAYERS = {"sparse": 1, "bank": 2, "audio": 3, "image": 3, "jobs": 4, "evaluation": 5, "report": 6, "studio": 7, "cli": 8,}
+LAYERS = {
     "sparse": 1,
     "bank": 2,
     "audio": 3,
@@ -13,7 +13,8 @@ LAYERS = {"sparse": 1, "bank": 2, "audio": 3, "image": 3, "jobs": 4, "evaluation
     "jobs": 4,
     "evaluation": 5,
     "report": 6,
-    "cli": 7,
+    "studio": 7,
+    "cli": 8,
 }
 
 

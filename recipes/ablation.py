@@ -18,7 +18,8 @@ import numpy as np
 import soxr
 
 import chisep
-from chisep.audio.frames.grid import BINS, Floats
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BINS
 from chisep.audio.frames.stft import Stft, on_grid
 from chisep.audio.instruments.loading import load_bank
 from chisep.audio.io import open_recording
@@ -30,15 +31,18 @@ LITERAL_ATOMS, LITERAL_BATCH = 48, 64
 
 # In the order they are added; each with the constants that switch it off.
 STEPS = {
-    "+ register": {"tracking.players.REGISTER_WEIGHT": 0},
+    "+ register": {"tracking.profiles.REGISTER_WEIGHT": 0},
     "+ one note at a time, voices seldom cross": {"tracking.assignment.MAX_LINES": 0},
     "+ continuity": {"tracking.assignment.ROUNDS": 0},
     "+ players fitted to the recording": {"tracking.assignment.ADAPTATIONS": 0},
-    "+ echo and attack": {"masks.ECHO": 0, "masks.ATTACK": 0},
-    "+ C-HiLasso refit on adapted atoms": {"masks.CODED_SHARE": 0},
-    "+ harmonics corrected by other notes: chisep": {"harmonics.PULL": 0},
+    "+ echo and attack": {"stems.masks.ECHO": 0, "stems.masks.ATTACK": 0},
+    "+ C-HiLasso refit on adapted atoms": {"stems.masks.CODED_SHARE": 0},
+    "+ harmonics corrected by other notes: chisep": {"stems.harmonics.PULL": 0},
 }
-LASSO = {f"{module}.LAMBDA2": 0 for module in ("active_set", "refit", "unpitched")}
+LASSO = {
+    f"{module}.LAMBDA2": 0
+    for module in ("lineup.active_set", "stems.refit", "dictionaries.unpitched")
+}
 
 Separator = Callable[[Floats, int, list[str]], dict[str, Floats]]
 
@@ -133,7 +137,7 @@ def main() -> None:
     for count, title in enumerate(["Candidate notes, shared out by timbre", *STEPS]):
         off = {name: value for step in list(STEPS.values())[count:] for name, value in step.items()}
         rows[title] = partial(engine, off)
-    rows["chisep without the refit"] = partial(engine, {"masks.CODED_SHARE": 0})
+    rows["chisep without the refit"] = partial(engine, {"stems.masks.CODED_SHARE": 0})
     rows["chisep with the Lasso in place of C-HiLasso"] = partial(engine, LASSO)
     for title, separator in rows.items():
         print_row(title, partial(gain, separator), pieces)

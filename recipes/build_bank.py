@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from chisep import train
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 from recipes.networks.compose import Song
 from recipes.networks.palette import COMMON, RATE, Palette, make_palette
 from recipes.networks.perform import Room, background, perform, play_drums

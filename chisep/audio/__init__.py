@@ -1,1 +1,1 @@
-"""Sound in, stems out: file -> frames -> notes -> codes -> masks -> stems."""
+"""From a recording to its stems: frames, hearing, line-up, tracking, stems. See `pipeline`."""

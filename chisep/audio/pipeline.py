@@ -1,118 +1,61 @@
-"""The first pass over a recording: hear it, choose the line-up, and give every note its player."""
+"""The whole way from a recording to its stems, one call per stage.
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+The first pass finds who plays which note, and keeps that on disk. The second masks the recording.
+"""
 
-import numpy as np
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
-from chisep.audio.frames.grid import Floats
-from chisep.audio.frames.spool import Spool
-from chisep.audio.frames.stft import Stft, on_grid
-from chisep.audio.frames.threads import Threads, borrow_threads
-from chisep.audio.hearing.pauses import pause_level, without_the_room
-from chisep.audio.hearing.peaks import SLOTS
-from chisep.audio.hearing.records import FRAME, hear
-from chisep.audio.instruments.model import Instrument, read_instruments
+from chisep.arrays import Floats
+from chisep.audio.frames.spectrogram import cut_into_frames
+from chisep.audio.frames.threads import borrow_threads
+from chisep.audio.hearing.listening import listen
+from chisep.audio.instruments.model import read_instruments
 from chisep.audio.io import Recording
-from chisep.audio.lineup.active_set import find_active_set
 from chisep.audio.lineup.detection import Detection
-from chisep.audio.lineup.identification import given_the_others, renamed
-from chisep.audio.lineup.parts import describe_players
-from chisep.audio.lineup.search import complete_line_up, detect_line_up
-from chisep.audio.tracking.assignment import settle
-from chisep.audio.tracking.lines import audition, follow_pitched, follow_unpitched
-from chisep.audio.tracking.players import seat
+from chisep.audio.lineup.parts import name_parts
+from chisep.audio.lineup.search import choose_line_up
+from chisep.audio.stems.synthesis import synthesise
+from chisep.audio.tracking.lines import track
 from chisep.bank import Bank
 from chisep.progress import Progress, portion
 
-# Frames spread over the whole recording, for the active set and for choosing the line-up.
-ACTIVE_SET_FRAMES, LINE_UP_FRAMES = 240, 600
-# The players are fitted to this many passages of this many frames, or to all of a short recording.
-PASSAGES, PASSAGE_FRAMES = 16, 125
-# The first pass's share of the time that both passes take, for an honest progress bar.
-SURVEY_SHARE = 0.5
-# The share of this pass that hearing takes.
-HEARING_SHARE = 0.8
+# For an honest progress bar: the first pass's share of the time, and hearing's share of that.
+ANALYSIS_SHARE, HEARING_SHARE = 0.5, 0.8
 
 
-@dataclass(frozen=True)
-class Survey:
-    """What the second pass needs to know.
+class Analysis(NamedTuple):
+    """What the first pass found, and the second pass ready to run.
 
     Attributes
     ----------
     detection : Detection
-    frames, shares : Spool
-        What `hear` and `assign` said of every frame.
-    instruments : list of Instrument
-        One per player, the unpitched first; outsiders, who get no stem, are among them.
-    pans : ndarray of shape (pitched players,)
-    owners : list of int
-        For each part, its place among those players.
-    cores : Threads
+    stems : callable
+        Given a `Progress`, yields blocks of shape (parts + 1, samples, channels) that sum to the
+        recording: one row for each of ``detection.parts``, and then the residual.
     """
 
     detection: Detection
-    frames: Spool
-    shares: Spool
-    instruments: list[Instrument]
-    pans: Floats
-    owners: list[int]
-    cores: Threads
+    stems: Callable[[Progress], Iterator[Floats]]
 
 
 @contextmanager
-def survey(
-    recording: Recording, bank: Bank, line_up: Sequence[str] | None, progress: Progress
-) -> Iterator[Survey]:
-    """Listen to ``recording``; the line-up is detected unless it is given, by names in ``bank``."""
+def analyse(
+    recording: Recording, bank: Bank, names: Sequence[str] | None, progress: Progress
+) -> Iterator[Analysis]:
+    """Run the stages on ``recording``. The line-up is detected unless ``names`` gives it."""
     instruments = read_instruments(bank)
-    stft = Stft(recording.sample_rate, recording.channels)
-    with ExitStack() as held:
-        cores = held.enter_context(borrow_threads())
-        frames = held.enter_context(closing(Spool(FRAME)))
-        levels = []
-        for block in hear(map(on_grid, stft.transform(recording.blocks())), cores):
-            frames.append(block)
-            levels.append(block["level"].copy())
-            done = len(frames) * stft.hop / recording.estimated_samples
-            progress("Listening", HEARING_SHARE * min(done, 1))
+    listening, tracking = portion(progress, 0, HEARING_SHARE), portion(progress, HEARING_SHARE, 1)
+    with borrow_threads() as threads, ExitStack() as spools:
+        spectrogram = cut_into_frames(recording)
+        hearing = spools.enter_context(listen(spectrogram, threads, listening))
+        line_up = choose_line_up(hearing, instruments, names)
+        tracks = spools.enter_context(track(hearing, line_up.players, tracking))
+        parts = name_parts(hearing, tracks, line_up, instruments)
 
-        pause = pause_level(np.concatenate(levels))
-        spans = without_the_room(frames.sample(ACTIVE_SET_FRAMES), pause)
-        active_set = find_active_set(spans, instruments)
-        sample = without_the_room(frames.sample(LINE_UP_FRAMES), pause)
-        if line_up:
-            names, outsiders = complete_line_up(sample, instruments, line_up)
-        else:
-            names, outsiders = detect_line_up(sample, instruments, active_set)
-        unpitched = [name for name in names if not instruments[name].pitched]
-        pitched = [name for name in names if instruments[name].pitched]
-        drummer = [each for each in outsiders if not each.pitched]
-        others = [each for each in outsiders if each.pitched]
+        def stems(progress: Progress) -> Iterator[Floats]:
+            return synthesise(recording, hearing, tracks, parts, threads, progress)
 
-        passages = without_the_room(frames.sample(PASSAGES, PASSAGE_FRAMES), pause)
-        if not line_up:
-            pitched = audition(passages, pitched, others, instruments)
-        tracked = [instruments[name] for name in pitched] + others
-        seated = settle(passages, seat(tracked))
-        shares = held.enter_context(closing(Spool(("f4", (SLOTS, len(tracked) + 1)))))
-        tracking = portion(progress, HEARING_SHARE, 1)
-        lines = follow_pitched(frames, shares, seated, instruments, pitched, pause, tracking)
-        if not line_up:
-            lines = renamed(lines, instruments)
-        heard = follow_unpitched(frames, instruments, unpitched, pause) + given_the_others(lines)
-
-        duration = recording.estimated_samples / recording.sample_rate
-        hop = stft.hop / recording.sample_rate
-        parts = describe_players(heard, line_up, bank.names, hop, duration)
-        yield Survey(
-            Detection(tuple(parts.values()), duration, active_set),
-            frames,
-            shares,
-            drummer + [instruments[name] for name in unpitched] + tracked,
-            seated.pan,
-            [len(drummer) + index for index in parts],
-            cores,
-        )
+        detection = Detection(tuple(parts.values()), hearing.duration, line_up.active_set)
+        yield Analysis(detection, stems)

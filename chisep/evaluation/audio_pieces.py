@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 from chisep.audio.instruments.names import resolve_part, spelling
 from chisep.audio.io import Recording, open_recording
 from chisep.errors import ChisepError, ChisepWarning, UsageError

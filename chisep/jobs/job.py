@@ -13,8 +13,7 @@ from chisep.audio.io import Recording, open_recording
 from chisep.audio.io.formats import choose_format
 from chisep.audio.io.recording import check_excerpt
 from chisep.audio.lineup.detection import Part
-from chisep.audio.pipeline import SURVEY_SHARE, Survey, survey
-from chisep.audio.stems.synthesis import stream_stems
+from chisep.audio.pipeline import ANALYSIS_SHARE, Analysis, analyse
 from chisep.bank import Bank
 from chisep.errors import ChisepWarning, UsageError
 from chisep.jobs.folder import Document, draft_result, is_intact, read_result
@@ -57,18 +56,18 @@ class Job:
         settings.stem_format.check(recording.sample_rate, recording.channels)
         origin = Origin.of(recording)
         separated = 1 - settings.stem_format.clips * _ENCODING_SHARES[settings.format]
-        surveyed = separated * SURVEY_SHARE
+        analysed = separated * ANALYSIS_SHARE
         with (
             draft_result(folder, [source, *inputs]) as draft,
-            self._survey(recording, portion(progress, 0, surveyed)) as heard,
+            self._analyse(recording, portion(progress, 0, analysed)) as analysis,
         ):
-            parts = heard.detection.parts
+            parts = analysis.detection.parts
             return write_result(
                 draft,
                 [*(part.name for part in parts), RESIDUAL],
-                stream_stems(recording, heard, portion(progress, surveyed, separated)),
+                analysis.stems(portion(progress, analysed, separated)),
                 origin,
-                heard.detection,
+                analysis.detection,
                 settings,
                 solo=self._solo_parts(parts),
                 add_files=self.report,
@@ -94,13 +93,13 @@ class Job:
         return [part.name for part in parts if wanted in (part.name, part.instrument)]
 
     @contextmanager
-    def _survey(self, recording: Recording, progress: Progress) -> Iterator[Survey]:
+    def _analyse(self, recording: Recording, progress: Progress) -> Iterator[Analysis]:
         """Listen; and again if the instrument that the user wants on its own was not heard."""
         wanted = self.settings.two_stems
-        with survey(recording, self.bank, self.settings.instruments, progress) as heard:
-            parts = heard.detection.parts
+        with analyse(recording, self.bank, self.settings.instruments, progress) as analysis:
+            parts = analysis.detection.parts
             if not wanted or self._solo_parts(parts):
-                yield heard
+                yield analysis
                 return
         line_up = _line_up_with(parts, *resolve_part(wanted, self.bank.names))
         warnings.warn(
@@ -109,8 +108,8 @@ class Job:
             ChisepWarning,
             stacklevel=1,
         )
-        with survey(recording, self.bank, line_up, progress) as heard:
-            yield heard
+        with analyse(recording, self.bank, line_up, progress) as analysis:
+            yield analysis
 
 
 def plan_job(

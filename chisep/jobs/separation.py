@@ -7,15 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 from chisep.audio.instruments.loading import BankSources, bank_checksum, bank_labels, load_bank
 from chisep.audio.instruments.names import RESIDUAL, resolve_line_up
 from chisep.audio.io import Source, open_recording
 from chisep.audio.io.decoders import BLOCK_SAMPLES
 from chisep.audio.io.formats import choose_format
 from chisep.audio.lineup.detection import Detection, Part
-from chisep.audio.pipeline import SURVEY_SHARE, survey
-from chisep.audio.stems.synthesis import stream_stems
+from chisep.audio.pipeline import ANALYSIS_SHARE, analyse
 from chisep.bank import check_name
 from chisep.errors import UsageError
 from chisep.jobs.folder import draft_result
@@ -140,19 +139,17 @@ def separate(
     recording = open_recording(source, sample_rate=sample_rate, start=start, duration=duration)
     loaded, progress = load_bank(bank), progress or no_progress
     line_up = None if instruments is None else resolve_line_up(instruments, loaded.names)
-    with survey(recording, loaded, line_up, portion(progress, 0, SURVEY_SHARE)) as heard:
-        meter = Meter([*(part.name for part in heard.detection.parts), RESIDUAL])
+    with analyse(recording, loaded, line_up, portion(progress, 0, ANALYSIS_SHARE)) as analysis:
+        meter = Meter([*(part.name for part in analysis.detection.parts), RESIDUAL])
         shape = len(meter.names), recording.estimated_samples, recording.channels
         samples = np.empty(shape, np.float32)
-        for block in meter.watch(
-            stream_stems(recording, heard, portion(progress, SURVEY_SHARE, 1))
-        ):
+        for block in meter.watch(analysis.stems(portion(progress, ANALYSIS_SHARE, 1))):
             samples[:, meter.samples - block.shape[1] : meter.samples] = block
     is_flat = recording.channels == 1 if recording.path else np.ndim(source) == 1  # type: ignore[arg-type]
     stems = dict(zip(meter.names, samples[..., 0] if is_flat else samples, strict=True))
     return Separation(
         {name: stems[name] for name in meter.worth_keeping()},
-        heard.detection,
+        analysis.detection,
         _origin=Origin.of(recording),
         _settings=Settings(
             line_up, bank_labels(bank), bank_checksum(loaded), start=start, duration=duration
@@ -180,5 +177,5 @@ def detect(
         noise have none.
     """
     recording = open_recording(source, sample_rate=sample_rate, start=start, duration=duration)
-    with survey(recording, load_bank(bank), None, progress or no_progress) as heard:
-        return heard.detection
+    with analyse(recording, load_bank(bank), None, progress or no_progress) as analysis:
+        return analysis.detection

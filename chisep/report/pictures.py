@@ -6,7 +6,7 @@ import io
 import numpy as np
 from PIL import Image, ImageColor
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 
 # Neighbours differ in lightness as well as hue, and each is readable on the dark page.
 PALETTE = ("#5ec8ff", "#ffb454", "#ff7a9c", "#6fe3a5", "#b79bff", "#f2e266", "#ff8f66", "#55dcd8")

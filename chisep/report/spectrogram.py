@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 
 COLUMNS, ROWS = 1200, 160
 LOWEST_HZ, HIGHEST_HZ = 45.0, 8000.0

@@ -13,7 +13,8 @@ import numpy as np
 import soundfile
 import soxr
 
-from chisep.audio.frames.grid import Floats, hertz
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import hertz
 from recipes.soundfont import DRUM_BANK, FLUID_R3, MUSESCORE_GENERAL, Note, render
 
 RATE = 16000

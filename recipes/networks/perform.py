@@ -6,7 +6,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from chisep.audio.frames.grid import HOP_SECONDS, Floats
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import HOP_SECONDS
 from recipes.networks.compose import LEAD_IN_SECONDS, SECONDS, Event, Player, Stroke
 from recipes.networks.palette import INSTRUMENTS, OVERSAMPLING, RATE, Library, Palette
 

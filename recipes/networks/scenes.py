@@ -12,7 +12,8 @@ from numpy.lib.format import open_memmap
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, HOP_SECONDS, Floats, hertz
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, HOP_SECONDS, hertz
 from chisep.audio.hearing.bands import band_filters
 from chisep.audio.hearing.loudness import local_level, log_spectra
 from recipes.networks.compose import SECONDS, compose

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 from chisep.sparse.coding import solve_posed
 from chisep.sparse.problem import pose
 
-# Codes only become rankings and ratios of masks, which settle long before the objective does.
+# Codes only become rankings and ratios of masks, which fit_profiles long before the objective does.
 TOLERANCE = 1e-2
 MAX_ITERATIONS = 40
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from chisep.arrays import Floats
 from chisep.audio.dictionaries.coding import encode
-from chisep.audio.frames.grid import Floats
 from chisep.audio.hearing.bands import BANDS, band_filters
+from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.combs import draw_notes, power_by_owner
-from chisep.audio.hearing.records import Frames
 from chisep.audio.instruments.model import Instrument, bell
 
 # Power is raised to this, so that the quiet cymbals count beside the loud bass drum.

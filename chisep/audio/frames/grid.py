@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float32]
+from chisep.arrays import Floats as Floats
 
 # Long enough to resolve the harmonics of a double bass, short enough for semiquavers.
 WINDOW_SECONDS = 0.128

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from chisep.arrays import Floats
 from chisep.audio.frames.blocks import regroup
-from chisep.audio.frames.grid import BINS, HOP_SECONDS, HOPS_PER_WINDOW, Floats
+from chisep.audio.frames.grid import BINS, HOP_SECONDS, HOPS_PER_WINDOW
 
 Complexes = NDArray[np.complex64]
 

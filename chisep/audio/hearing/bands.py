@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from chisep.audio.frames.grid import BIN_HERTZ, BINS, Floats, hertz
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, hertz
 from chisep.audio.hearing.pitch import LOWEST_PITCH, PITCHES, UPPER_BANDS
 
 BANDS = PITCHES + UPPER_BANDS

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, Floats, hertz
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, hertz
 
 # A harmonic's half-width in bins: the window's own, and vibrato's, which grows with frequency.
 LOBE_BINS, LOBE_SPREAD = 1.3, 0.004

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from chisep.audio.frames.grid import BIN_HERTZ, Floats
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BIN_HERTZ
 
 # Rumble and DC offset must not set the level.
 LOWEST_BIN = round(45 / BIN_HERTZ)

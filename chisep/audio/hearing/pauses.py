@@ -5,8 +5,9 @@ Hearing is relative to the level nearby, which makes the pauses as loud as the m
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats, midi
-from chisep.audio.hearing.records import Frames
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import midi
+from chisep.audio.hearing.candidates import Frames
 
 # Frames this far (40 dB) below the recording's loud passages are pauses. One bang is no passage.
 PAUSE, LOUD_QUANTILE = 0.01, 0.98

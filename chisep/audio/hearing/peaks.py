@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.frames.grid import BIN_HERTZ, BINS, Floats, hertz, midi
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, hertz, midi
 from chisep.audio.hearing.pitch import LOWEST_PITCH, Salience, sigmoid
 
 # Candidates kept per frame: enough for a piano's chord under three other players.

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.frames.grid import BIN_HERTZ, BINS, Floats, hertz
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, hertz
 
 LOWEST_PITCH = 24
 PITCHES = 80

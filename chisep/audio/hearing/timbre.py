@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, Floats, hertz
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, hertz
 from chisep.audio.hearing.peaks import SLOTS, Peaks
 from chisep.audio.hearing.pitch import LOWEST_PITCH, PITCHES, Salience, rectify, sigmoid
 

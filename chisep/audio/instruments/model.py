@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.frames.grid import BINS, HARMONICS, HOP_SECONDS, WINDOW_SECONDS, Floats
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import BINS, HARMONICS, HOP_SECONDS, WINDOW_SECONDS
 from chisep.audio.hearing.bands import BANDS
 from chisep.audio.hearing.pitch import LOWEST_PITCH, PITCHES
 from chisep.audio.hearing.timbre import TIMBRE_SIZE

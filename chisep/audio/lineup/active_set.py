@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from chisep.arrays import Floats
 from chisep.audio.dictionaries.coding import encode
 from chisep.audio.dictionaries.unpitched import unpitched_shares
-from chisep.audio.frames.grid import Floats
-from chisep.audio.hearing.records import Frames, audibility
+from chisep.audio.hearing.candidates import Frames, audibility
 from chisep.audio.instruments.model import Instrument, semitone_index
 from chisep.audio.lineup.detection import ActiveSet
 

@@ -6,11 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats
-from chisep.audio.hearing.records import Frames, audibility
+from chisep.arrays import Floats
+from chisep.audio.hearing.candidates import Frames, audibility
 from chisep.audio.instruments.model import Instrument
-from chisep.audio.lineup.parts import Followed
-from chisep.audio.tracking.players import fit_of_notes, seat, softmax
+from chisep.audio.tracking.assignment import assign, fit_profiles
+from chisep.audio.tracking.lines import Player
+from chisep.audio.tracking.profiles import fit_of_notes, softmax, start_profiles
 
 # A player's notes share their errors, so all together are worth only this many independent ones,
 # and half of that after so many frames. Fitted so that confidence matches the rate of right names.
@@ -29,7 +30,7 @@ class NameEvidence:
 
     def __init__(self, instruments: Mapping[str, Instrument], players: int) -> None:
         self._names = [name for name, each in instruments.items() if each.pitched]
-        self._candidates = seat([instruments[name] for name in self._names])
+        self._candidates = start_profiles([instruments[name] for name in self._names])
         self._fit = np.zeros((players, len(self._names)))
         self._heard = np.zeros((players, 1))
 
@@ -72,21 +73,27 @@ def rename(
     return list(max(product(*map(candidates, names, chances)), key=odds))
 
 
-def renamed(players: Sequence[Followed], instruments: Mapping[str, Instrument]) -> list[Followed]:
-    """Apply `rename` to players who have been followed."""
-    names = [player.instrument for player in players]
-    names = rename(names, [player.chances for player in players], instruments)
-    return [player._replace(instrument=name) for player, name in zip(players, names, strict=True)]
+def name_from_lines(
+    passages: Frames, players: Sequence[Player], instruments: Mapping[str, Instrument]
+) -> list[Player]:
+    """Name detected players again from whole lines, which say more than single frames did."""
+    pitched = [player for player in players if player.instrument.pitched]
+    names = {player: player.name for player in pitched if player.name}
+    profiles = fit_profiles(passages, start_profiles([player.instrument for player in pitched]))
+    evidence = NameEvidence(instruments, len(names))
+    evidence.add(passages, assign(passages, profiles)[..., list(map(pitched.index, names))])
+    better = rename(list(names.values()), evidence.probabilities(), instruments)
+    renamed = {
+        old: Player(instruments[name], name) for old, name in zip(names, better, strict=True)
+    }
+    return [renamed.get(player, player) for player in players]
 
 
-def given_the_others(players: Sequence[Followed]) -> list[Followed]:
-    """Make each player less likely to be an instrument that another one already is."""
-    weighed = []
-    for player in players:
-        taken = {other.instrument for other in players} - {player.instrument}
-        odds = {
-            name: chance * SECOND_DESK ** (name in taken) for name, chance in player.chances.items()
-        }
-        total = sum(odds.values())
-        weighed.append(player._replace(chances={name: each / total for name, each in odds.items()}))
-    return weighed
+def given_the_others(
+    name: str, chances: Mapping[str, float], names: Sequence[str]
+) -> dict[str, float]:
+    """Make the player of ``name`` less likely to be what another of ``names`` already is."""
+    taken = set(names) - {name}
+    odds = {other: chance * SECOND_DESK ** (other in taken) for other, chance in chances.items()}
+    total = sum(odds.values())
+    return {other: each / total for other, each in odds.items()}

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats
-from chisep.audio.hearing.records import Frames, audibility
+from chisep.arrays import Floats
+from chisep.audio.hearing.candidates import Frames, audibility
 from chisep.audio.instruments.model import Instrument
 from chisep.audio.tracking.assignment import UNISON
-from chisep.audio.tracking.players import fit_of_notes, seat, softmax
+from chisep.audio.tracking.profiles import fit_of_notes, softmax, start_profiles
 from chisep.audio.tracking.voicing import Voicing, Weights, members_of_sets, weights_by_set
 
 # What a player must add to the log-likelihood: per frame, and once. A second desk is rarer.
@@ -27,13 +27,16 @@ REST_ROUNDS = 4
 FAINT = 0.06
 
 
-class Judge:
-    """Judges line-ups drawn from ``instruments``; each one's ``handicap`` is taken off its fit."""
+class LineUpModel:
+    """Scores line-ups drawn from ``instruments``; each one's ``handicap`` is taken off its fit."""
 
     def __init__(self, frames: Frames, instruments: Sequence[Instrument], handicap: Floats) -> None:
         self._chordal = [each.polyphonic for each in instruments]
         slots = np.count_nonzero(frames["presence"].any(axis=0))
-        fit = fit_of_notes(frames, seat(instruments))[:, :slots, :-1].astype(float) - handicap
+        fit = (
+            fit_of_notes(frames, start_profiles(instruments))[:, :slots, :-1].astype(float)
+            - handicap
+        )
         fit = softmax(fit * audibility(frames)[:, :slots, None])
         fit[..., self._chordal] **= CHORD_STRICTNESS
         self._fit = PLAYED_NOTE * fit.transpose(1, 2, 0) + 1e-9

@@ -1,4 +1,4 @@
-"""Describe each player: its name, how sure that is, and when it plays."""
+"""The naming stage: describe each player: its name, how sure that is, and when it plays."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -6,8 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
+from chisep.audio.dictionaries.unpitched import unpitched_shares
+from chisep.audio.hearing.listening import Hearing
+from chisep.audio.instruments.model import Instrument
 from chisep.audio.lineup.detection import Part
+from chisep.audio.lineup.identification import (
+    NameEvidence,
+    given_the_others,
+    rename,
+    unpitched_chances,
+)
+from chisep.audio.lineup.search import LineUp
+from chisep.audio.tracking.lines import TRACKED_FRAMES, Player, Tracks, read_tracks
 
 # The runner-up is named from this share of the chosen instrument's probability upwards.
 CLOSE = 0.33
@@ -17,8 +28,8 @@ SOUNDING = 0.01
 SHORTEST_REST, SHORTEST_PASSAGE = 1.0, 0.2
 
 
-class Followed(NamedTuple):
-    """One player as followed through a recording.
+class _Evidence(NamedTuple):
+    """What a whole recording says of one player.
 
     Attributes
     ----------
@@ -37,31 +48,78 @@ class Followed(NamedTuple):
     middle: float = 0.0
 
 
-def describe_players(
-    players: Sequence[Followed],
-    line_up: Sequence[str] | None,
-    known: Sequence[str],
-    hop: float,
-    duration: float,
-) -> dict[int, Part]:
-    """Return the parts in order, each under its player's index.
+def name_parts(
+    hearing: Hearing, tracks: Tracks, line_up: LineUp, instruments: Mapping[str, Instrument]
+) -> dict[Player, Part]:
+    """Return the part of each player who gets a stem, in the order of the stems.
 
-    The order is that of ``line_up``. Without one it is that of ``known``, the bank's names, and a
-    player who never sounds gets no part. Of repeats, the highest comes first.
+    That is the order of a given line-up. A detected one is in the order of the bank, and a player
+    who never sounds gets no part. Of repeats, the highest comes first.
     """
-    plays = [_passages(player.power, hop, duration) for player in players]
-    waiting = sorted(range(len(players)), key=lambda index: -players[index].middle)
-    if not line_up:
-        waiting = [index for index in waiting if plays[index]]
-        line_up = sorted((players[index].instrument for index in waiting), key=known.index)
+    heard = _unpitched(hearing, line_up, instruments) | _pitched(
+        hearing, tracks, line_up, instruments
+    )
+    plays = {
+        player: _passages(each.power, hearing.hop, hearing.duration)
+        for player, each in heard.items()
+    }
+    waiting = sorted(heard, key=lambda player: -heard[player].middle)
+    known, wanted = list(instruments), [player.name for player in line_up.players if player.name]
+    if not line_up.given:
+        waiting = [player for player in waiting if plays[player]]
+        wanted = sorted((heard[player].instrument for player in waiting), key=known.index)
     parts = {}
-    for name, instrument in zip(_number_repeats(line_up, known), line_up, strict=True):
-        index = next(index for index in waiting if players[index].instrument == instrument)
-        waiting.remove(index)
-        chances = players[index].chances
+    for name, instrument in zip(_number_repeats(wanted, known), wanted, strict=True):
+        player = next(player for player in waiting if heard[player].instrument == instrument)
+        waiting.remove(player)
+        chances = heard[player].chances
         confidence, runner_up = round(chances[instrument], 3), _runner_up(instrument, chances)
-        parts[index] = Part(name, instrument, confidence, runner_up, plays[index])
+        parts[player] = Part(name, instrument, confidence, runner_up, plays[player])
     return parts
+
+
+def _pitched(
+    hearing: Hearing, tracks: Tracks, line_up: LineUp, instruments: Mapping[str, Instrument]
+) -> dict[Player, _Evidence]:
+    named = {player: player.name for player in tracks.lines if player.name}
+    columns = [tracks.lines[player].column for player in named]
+    evidence, power = NameEvidence(instruments, len(named)), []
+    for frames, shares in read_tracks(hearing, tracks):
+        evidence.add(frames, shares[..., columns])
+        power.append(np.einsum("ts,tsp->pt", frames["amplitude"] ** 2, shares[..., columns]))
+    chances, names = evidence.probabilities(), list(named.values())
+    if not line_up.given:
+        names = rename(names, chances, instruments)
+    return {
+        player: _Evidence(
+            name, given_the_others(name, own, names), row, tracks.lines[player].middle
+        )
+        for player, name, own, row in zip(named, names, chances, np.hstack(power), strict=True)
+    }
+
+
+def _unpitched(
+    hearing: Hearing, line_up: LineUp, instruments: Mapping[str, Instrument]
+) -> dict[Player, _Evidence]:
+    named = {
+        each: each.name for each in line_up.players if each.name and not each.instrument.pitched
+    }
+    if not named:
+        return {}
+    rivals = {name: each for name, each in instruments.items() if not each.pitched}
+    power = np.hstack(
+        [
+            unpitched_shares(block, list(rivals.values()))
+            * (block["level"] >= hearing.pause)
+            * block["loudness"] ** 2
+            for block, _ in hearing.frames.windows(TRACKED_FRAMES, 0)
+        ]
+    )
+    chances = dict(zip(rivals, unpitched_chances(power), strict=True))
+    return {
+        player: _Evidence(name, chances, power[list(rivals).index(name)])
+        for player, name in named.items()
+    }
 
 
 def _number_repeats(instruments: Sequence[str], taken: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Choose the instruments that play, and how many of each.
+"""The line-up stage: choose the instruments that play, and how many of each.
 
 A recording may hold players who are not in the user's bank or line-up. These outsiders are
 followed like anyone else, as built-in instruments, so that their notes end in the residual.
@@ -11,13 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from chisep.audio.dictionaries.unpitched import band_power, share_of_power, stroke_power
-from chisep.audio.hearing.records import Frames
+from chisep.audio.hearing.candidates import Frames
+from chisep.audio.hearing.listening import Hearing
 from chisep.audio.instruments.loading import load_bank
 from chisep.audio.instruments.model import Instrument, read_instruments
 from chisep.audio.instruments.names import spelling
+from chisep.audio.lineup.active_set import find_active_set
 from chisep.audio.lineup.detection import ActiveSet
-from chisep.audio.lineup.likelihood import Judge, loud_presence
+from chisep.audio.lineup.identification import name_from_lines
+from chisep.audio.lineup.likelihood import LineUpModel, loud_presence
+from chisep.audio.tracking.lines import PASSAGE_FRAMES, PASSAGES, Player
 
+# Frames spread over the whole recording, for the active set and for the search.
+ACTIVE_SET_FRAMES, LINE_UP_FRAMES = 240, 600
 # A pitched instrument is considered from this share of the active set upwards.
 SHORTLIST_SHARE = 0.01
 # An unpitched one plays from this share upwards. A drum kit has twice that or more.
@@ -33,16 +39,30 @@ OUTSIDERS_STROKES = 0.02
 
 
 class LineUp(NamedTuple):
-    """One name per player who gets a stem, and one instrument per player who does not."""
+    """Who plays, whether the user said so, and how much of each instrument C-HiLasso found."""
 
-    names: Sequence[str]
-    outsiders: list[Instrument]
+    players: tuple[Player, ...]
+    given: bool
+    active_set: ActiveSet
 
 
-def detect_line_up(
-    frames: Frames, instruments: Mapping[str, Instrument], active_set: ActiveSet
+def choose_line_up(
+    hearing: Hearing, instruments: Mapping[str, Instrument], names: Sequence[str] | None
 ) -> LineUp:
-    """Find the players among ``instruments``, from frames spread over a recording."""
+    """Take the players that ``names`` gives, or else find them among ``instruments``."""
+    active_set = find_active_set(hearing.sample(ACTIVE_SET_FRAMES), instruments)
+    frames = hearing.sample(LINE_UP_FRAMES)
+    if names:
+        players = _complete(frames, instruments, names)
+    else:
+        players = _detect(frames, instruments, active_set)
+        players = name_from_lines(hearing.sample(PASSAGES, PASSAGE_FRAMES), players, instruments)
+    return LineUp(tuple(players), bool(names), active_set)
+
+
+def _detect(
+    frames: Frames, instruments: Mapping[str, Instrument], active_set: ActiveSet
+) -> list[Player]:
     used = dict(zip(active_set.instruments, active_set.strength.mean(axis=1), strict=True))
     least = SHORTLIST_SHARE * sum(used.values())
     shortlist = [name for name, each in instruments.items() if each.pitched and used[name] > least]
@@ -56,12 +76,13 @@ def detect_line_up(
         n for n, each in instruments.items() if not each.pitched and used[n] > UNPITCHED_SHARE
     ]
     outsiders = [others[index - len(shortlist)] for index in chosen if index >= len(shortlist)]
-    return LineUp(names, outsiders + _drummer(frames, [instruments[name] for name in names]))
+    outsiders += _drummer(frames, [instruments[name] for name in names])
+    return [Player(instruments[name], name) for name in names] + list(map(Player, outsiders))
 
 
-def complete_line_up(
+def _complete(
     frames: Frames, instruments: Mapping[str, Instrument], names: Sequence[str]
-) -> LineUp:
+) -> list[Player]:
     """Take the user's line-up, and add outsiders only if it plainly cannot play all there is."""
     players = [instruments[name] for name in names]
     pitched = [each for each in players if each.pitched]
@@ -71,7 +92,7 @@ def complete_line_up(
         others = [each for each in (_builtin() | dict(instruments)).values() if each.pitched]
         added = _search(frames, pitched, others, fixed=True)[len(pitched) :]
         outsiders += [others[index - len(pitched)] for index in added]
-    return LineUp(names, outsiders)
+    return [Player(instruments[name], name) for name in names] + list(map(Player, outsiders))
 
 
 def _search(
@@ -86,15 +107,15 @@ def _search(
     if not len(frames) or not own + others:
         return line_up
     handicap = np.repeat(np.array([0, OUTSIDERS_HANDICAP], np.float32), [len(own), len(others)])
-    judge = Judge(frames, own + others, handicap)
+    model = LineUpModel(frames, own + others, handicap)
     kept, free = len(line_up), range(len(line_up), len(handicap))
     while True:
         fewer = [line_up[:index] + line_up[index + 1 :] for index in range(kept, len(line_up))]
         more = [[*line_up, new] for new in free if len(line_up) < MOST_DETECTED]
-        best = max([line_up, *fewer, *more], key=judge.score)
+        best = max([line_up, *fewer, *more], key=model.score)
         if best is line_up:
             best = max(
-                [line_up, *([*rest, new] for rest in fewer for new in free)], key=judge.score
+                [line_up, *([*rest, new] for rest in fewer for new in free)], key=model.score
             )
         if best is line_up:
             return line_up

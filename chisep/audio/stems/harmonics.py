@@ -6,9 +6,10 @@ pitch under other harmonies, and there the harmonic stands clear.
 
 import numpy as np
 
-from chisep.audio.frames.grid import HARMONICS, Floats
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import HARMONICS
+from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.pitch import PITCHES
-from chisep.audio.hearing.records import Frames
 from chisep.audio.instruments.model import in_tune, log_partials, semitone_index
 
 # A harmonic counts by its clarity to these powers: for the pitch's shape, and for the note's size.

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from chisep.arrays import Floats
 from chisep.audio.dictionaries.unpitched import unpitched_power
-from chisep.audio.frames.grid import Floats
 from chisep.audio.hearing.bands import band_filters, bands_to_bins
+from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.combs import draw_notes, power_by_owner
-from chisep.audio.hearing.records import Frames
 from chisep.audio.instruments.model import Instrument
 from chisep.audio.stems.harmonics import corrected_partials
 from chisep.audio.stems.refit import CODED_BINS, coded_power

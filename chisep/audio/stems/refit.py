@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from chisep.arrays import Floats
 from chisep.audio.dictionaries.coding import encode
-from chisep.audio.frames.grid import Floats
 from chisep.audio.hearing.combs import Notes
 from chisep.audio.hearing.pitch import PITCHES
 from chisep.audio.instruments.model import in_tune, semitone_index

@@ -1,16 +1,20 @@
-"""The second pass over a recording: mask its own STFT and turn that back into sound."""
+"""The stems stage: mask the recording's own STFT and turn that back into sound."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import tee
 
 import numpy as np
 
+from chisep.arrays import Floats
 from chisep.audio.frames.blocks import regroup
-from chisep.audio.frames.grid import BINS, Floats
+from chisep.audio.frames.grid import BINS
 from chisep.audio.frames.stft import Complexes, Stft, on_grid
+from chisep.audio.frames.threads import Threads
+from chisep.audio.hearing.listening import Hearing
 from chisep.audio.io import Recording
-from chisep.audio.pipeline import Survey
+from chisep.audio.lineup.detection import Part
 from chisep.audio.stems.masks import soft_masks
+from chisep.audio.tracking.lines import Player, Tracks
 from chisep.progress import Progress
 
 # Half a minute is coded at once: long enough for most pitches to recur. The margin holds an echo.
@@ -21,36 +25,54 @@ TREBLE_BINS = 256
 PAN_TOLERANCE = 0.25
 
 
-def stream_stems(recording: Recording, survey: Survey, progress: Progress) -> Iterator[Floats]:
+def synthesise(
+    recording: Recording,
+    hearing: Hearing,
+    tracks: Tracks,
+    parts: Mapping[Player, Part],
+    threads: Threads,
+    progress: Progress,
+) -> Iterator[Floats]:
     """Yield blocks of shape (parts + 1, samples, channels) that sum to the recording.
 
-    The parts are in the order of ``survey.detection.parts``, and the last row is the residual.
+    The rows are in the order of ``parts``, and the last is the residual.
     """
+    alone = len(tracks.players) == 1 and all(part.plays for part in parts.values())
+    if alone or not parts:
+        blocks = _whole(recording, len(parts))
+    else:
+        blocks = _divided(recording, hearing, tracks, list(parts), threads)
     done = 0
-    alone = len(survey.instruments) == 1 and all(part.plays for part in survey.detection.parts)
-    undivided = alone or not survey.owners
-    for stems in _whole(recording, survey) if undivided else _divided(recording, survey):
+    for stems in blocks:
         done += stems.shape[1]
         progress("Separating", done / recording.estimated_samples)
         yield stems
 
 
-def _whole(recording: Recording, survey: Survey) -> Iterator[Floats]:
+def _whole(recording: Recording, parts: int) -> Iterator[Floats]:
     """Give everything to the soloist or, if nobody plays, to the residual."""
     for block in recording.blocks():
-        stems = np.zeros((len(survey.detection.parts) + 1, *block.shape), np.float32)
+        stems = np.zeros((parts + 1, *block.shape), np.float32)
         stems[0] = block
         yield stems
 
 
-def _divided(recording: Recording, survey: Survey) -> Iterator[Floats]:
+def _divided(
+    recording: Recording,
+    hearing: Hearing,
+    tracks: Tracks,
+    wanted: Sequence[Player],
+    threads: Threads,
+) -> Iterator[Floats]:
+    owners = [*(player for player in tracks.players if player not in tracks.lines), *tracks.lines]
+    rows = [owners.index(player) for player in wanted]
+    pans = np.array([line.pan for line in tracks.lines.values()], np.float32)
     stft = Stft(recording.sample_rate, recording.channels)
     to_transform, to_subtract = tee(recording.blocks())
-    batches = zip(
-        stft.transform(to_transform), regroup(_masks(survey), stft.frames_per_block), strict=True
-    )
+    masks = regroup(_masks(hearing, tracks, owners), stft.frames_per_block)
+    batches = zip(stft.transform(to_transform), masks, strict=True)
     mix = np.zeros((0, recording.channels), np.float32)
-    sounds = survey.cores.map(lambda batch: stft.synthesise(_apply(*batch, survey)), batches)
+    sounds = threads.map(lambda batch: stft.synthesise(_apply(*batch, pans, rows)), batches)
     for parts in stft.join(sounds):
         while len(mix) < parts.shape[1] and (block := next(to_subtract, None)) is not None:
             mix = np.concatenate([mix, block])
@@ -60,22 +82,24 @@ def _divided(recording: Recording, survey: Survey) -> Iterator[Floats]:
         mix = mix[samples:]
 
 
-def _masks(survey: Survey) -> Iterator[Floats]:
-    windows = (book.windows(BATCH_FRAMES, MARGIN_FRAMES) for book in (survey.frames, survey.shares))
+def _masks(hearing: Hearing, tracks: Tracks, owners: Sequence[Player]) -> Iterator[Floats]:
+    windows = (
+        each.windows(BATCH_FRAMES, MARGIN_FRAMES) for each in (hearing.frames, tracks.shares)
+    )
     for (frames, own), (shares, _) in zip(*windows, strict=True):
-        yield soft_masks(frames, shares, survey.instruments)[own]
+        yield soft_masks(frames, shares, [player.instrument for player in owners])[own]
 
 
-def _apply(block: Complexes, masks: Floats, survey: Survey) -> Complexes:
+def _apply(block: Complexes, masks: Floats, pans: Floats, rows: Sequence[int]) -> Complexes:
     """Return the parts' spectra, shape (parts, channels, frames, bins)."""
     channels, frames, bins = block.shape
-    if channels > 1 and survey.pans.any():
-        pitched = slice(-1 - len(survey.pans), -1)
-        astray = (on_grid(block).balance[:, None] - survey.pans[:, None]) / PAN_TOLERANCE
+    if channels > 1 and pans.any():
+        pitched = slice(-1 - len(pans), -1)
+        astray = (on_grid(block).balance[:, None] - pans[:, None]) / PAN_TOLERANCE
         placed = masks[:, pitched] / (1 + astray**2) ** 2
         scale = masks[:, pitched].sum(axis=1) / (placed.sum(axis=1) + 1e-20)
         masks[:, pitched] = placed * scale[:, None]
-    masks = masks[:, survey.owners].swapaxes(0, 1)[:, None]
+    masks = masks[:, rows].swapaxes(0, 1)[:, None]
     # As pairs of reals, which spares NumPy from making every mask complex.
     pairs, edge = np.ascontiguousarray(block).view(np.float32), 2 * BINS
     spectra = np.empty((len(masks), channels, frames, 2 * bins), np.float32)

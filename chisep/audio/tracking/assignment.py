@@ -5,10 +5,10 @@ Two kinds of constraint take turns: within a frame (`voicing`) and along a line 
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats
-from chisep.audio.hearing.records import Frames
+from chisep.arrays import Floats
+from chisep.audio.hearing.candidates import Frames
 from chisep.audio.tracking.continuity import expectations, transitions
-from chisep.audio.tracking.players import Players, adapt, fit_of_notes, softmax
+from chisep.audio.tracking.profiles import Profiles, adapt, fit_of_notes, softmax
 from chisep.audio.tracking.voicing import Voicing, marginals
 
 # Frames overlap fourfold and repeat each other's errors, so each one's evidence is discounted.
@@ -26,7 +26,7 @@ ROUNDS, ADAPTATIONS = 3, 3
 DAMPING = 0.3
 
 
-def assign(frames: Frames, players: Players, *, roughly: bool = False) -> Floats:
+def assign(frames: Frames, profiles: Profiles, *, roughly: bool = False) -> Floats:
     """Return each note's share for each player, and last for a stranger.
 
     If ``roughly``, the constraints take a single turn, which is enough to fit the players.
@@ -36,9 +36,9 @@ def assign(frames: Frames, players: Players, *, roughly: bool = False) -> Floats
     ndarray of shape (frames, SLOTS, players + 1)
         A note's shares sum to the probability that it is real.
     """
-    lines = np.flatnonzero(~players.polyphonic)[:MAX_LINES]
-    fit = softmax(fit_of_notes(frames, players))
-    odds = np.append(np.full(len(players.polyphonic), CHORD_NOTE), STRANGERS_NOTE)
+    lines = np.flatnonzero(~profiles.polyphonic)[:MAX_LINES]
+    fit = softmax(fit_of_notes(frames, profiles))
+    odds = np.append(np.full(len(profiles.polyphonic), CHORD_NOTE), STRANGERS_NOTE)
     odds[lines] = SECOND_NOTE
     presence = frames["presence"]
     loose = presence[..., None] * fit * odds.astype(np.float32)
@@ -51,7 +51,7 @@ def assign(frames: Frames, players: Players, *, roughly: bool = False) -> Floats
     voicing = Voicing(
         claim=(fit[:, :slots, lines].transpose(1, 2, 0) / REST + 1e-9).astype(float) ** TEMPER,
         gain=(presence / unclaimed).T[:slots].astype(float) ** TEMPER,
-        order=(2 * players.order[np.ix_(lines, lines)].astype(float)) ** TEMPER,
+        order=(2 * profiles.order[np.ix_(lines, lines)].astype(float)) ** TEMPER,
         unison=0.5 * UNISON**TEMPER,
     )
     held = _propagate(voicing, frames["pitch"][:, :slots], min(ROUNDS, 1) if roughly else ROUNDS)
@@ -61,12 +61,12 @@ def assign(frames: Frames, players: Players, *, roughly: bool = False) -> Floats
     return shares
 
 
-def settle(frames: Frames, start: Players) -> Players:
+def fit_profiles(frames: Frames, start: Profiles) -> Profiles:
     """Fit the players to ``frames`` by expectation-maximisation."""
-    players = start
+    profiles = start
     for _ in range(ADAPTATIONS if len(start.order) else 0):
-        players = adapt(start, frames, assign(frames, players, roughly=True)[..., :-1])
-    return players
+        profiles = adapt(start, frames, assign(frames, profiles, roughly=True)[..., :-1])
+    return profiles
 
 
 def _propagate(voicing: Voicing, pitch: Floats, rounds: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 from chisep.audio.tracking.voicing import Weights
 
 # Vibrato and drift move a held note by about this much from frame to frame, in semitones.

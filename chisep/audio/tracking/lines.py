@@ -1,72 +1,80 @@
-"""Follow each player through the whole recording, block by block."""
+"""The tracking stage: follow each player through the whole recording, block by block."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from chisep.audio.dictionaries.unpitched import unpitched_shares
+from chisep.arrays import Floats
 from chisep.audio.frames.spool import Spool
-from chisep.audio.hearing.records import Frames
+from chisep.audio.hearing.candidates import Frames
+from chisep.audio.hearing.listening import Hearing
+from chisep.audio.hearing.peaks import SLOTS
 from chisep.audio.instruments.model import SEMITONES, Instrument
-from chisep.audio.lineup.identification import NameEvidence, rename, unpitched_chances
-from chisep.audio.lineup.parts import Followed
-from chisep.audio.tracking.assignment import assign, settle
-from chisep.audio.tracking.players import Players, seat
+from chisep.audio.tracking.assignment import assign, fit_profiles
+from chisep.audio.tracking.profiles import start_profiles
 from chisep.progress import Progress
 
+# The profiles are fitted to this many passages of this many frames, or to all of a short recording.
+PASSAGES, PASSAGE_FRAMES = 16, 125
 # A minute at a time. The margin is longer than most notes, so a line runs on across a join.
 TRACKED_FRAMES, MARGIN_FRAMES = 2000, 60
 
 
-def audition(
-    passages: Frames,
-    names: Sequence[str],
-    outsiders: Sequence[Instrument],
-    instruments: Mapping[str, Instrument],
-) -> list[str]:
-    """Name detected players again from whole lines, which say more than single frames did."""
-    seated = settle(passages, seat([*(instruments[name] for name in names), *outsiders]))
-    evidence = NameEvidence(instruments, len(names))
-    evidence.add(passages, assign(passages, seated)[..., : len(names)])
-    return rename(names, evidence.probabilities(), instruments)
+@dataclass(frozen=True, eq=False)
+class Player:
+    """One musician. An outsider, who has no ``name`` in the bank, ends in the residual."""
+
+    instrument: Instrument
+    name: str | None = None
 
 
-def follow_pitched(
-    frames: Spool,
-    shares: Spool,
-    seated: Players,
-    instruments: Mapping[str, Instrument],
-    names: Sequence[str],
-    pause: float,
-    progress: Progress,
-) -> list[Followed]:
-    """Fill ``shares``, and describe the first of the ``seated``, who have ``names``."""
-    evidence, power = NameEvidence(instruments, len(names)), []
-    for window, own in frames.windows(TRACKED_FRAMES, MARGIN_FRAMES):
-        block, assigned = window[own], assign(window, seated)[own]
-        shares.append(assigned)
-        named = assigned[..., : len(names)] * (block["level"] >= pause)[:, None, None]
-        evidence.add(block, named)
-        power.append(np.einsum("ts,tsp->pt", block["amplitude"] ** 2, named))
-        progress("Following the players", len(shares) / len(frames))
-    middles = seated.register @ SEMITONES
-    return list(map(Followed, names, evidence.probabilities(), np.hstack(power), middles))
+class Line(NamedTuple):
+    """A pitched player's column of the shares, mean MIDI pitch, and place from left to right."""
+
+    column: int
+    middle: float
+    pan: float
 
 
-def follow_unpitched(
-    frames: Spool, instruments: Mapping[str, Instrument], names: Sequence[str], pause: float
-) -> list[Followed]:
-    """Measure the unpitched players that have ``names``."""
-    if not names:
-        return []
-    rivals = {name: each for name, each in instruments.items() if not each.pitched}
-    power = np.hstack(
-        [
-            unpitched_shares(block, list(rivals.values()))
-            * (block["level"] >= pause)
-            * block["loudness"] ** 2
-            for block, _ in frames.windows(TRACKED_FRAMES, 0)
-        ]
-    )
-    chances = dict(zip(rivals, unpitched_chances(power), strict=True))
-    return [Followed(name, chances, power[list(rivals).index(name)]) for name in names]
+class Tracks(NamedTuple):
+    """Whose note is whose.
+
+    Attributes
+    ----------
+    players : tuple of Player
+        Everybody who plays, with or without pitch.
+    lines : dict of Player to Line
+        The pitched players, in the order of their columns.
+    shares : Spool
+        For each frame, each note's share for each line and last for a stranger: (SLOTS, lines + 1).
+    """
+
+    players: tuple[Player, ...]
+    lines: dict[Player, Line]
+    shares: Spool
+
+
+@contextmanager
+def track(hearing: Hearing, players: Sequence[Player], progress: Progress) -> Iterator[Tracks]:
+    """Share out every note among ``players``. The shares are deleted when the block ends."""
+    pitched = [player for player in players if player.instrument.pitched]
+    start = start_profiles([player.instrument for player in pitched])
+    profiles = fit_profiles(hearing.sample(PASSAGES, PASSAGE_FRAMES), start)
+    with closing(Spool(("f4", (SLOTS, len(pitched) + 1)))) as shares:
+        for window, own in hearing.frames.windows(TRACKED_FRAMES, MARGIN_FRAMES):
+            shares.append(assign(window, profiles)[own])
+            progress("Following the players", len(shares) / len(hearing.frames))
+        middles = profiles.register @ SEMITONES
+        lines = {
+            player: Line(column, middles[column], profiles.pan[column])
+            for column, player in enumerate(pitched)
+        }
+        yield Tracks(tuple(players), lines, shares)
+
+
+def read_tracks(hearing: Hearing, tracks: Tracks) -> Iterator[tuple[Frames, Floats]]:
+    """Yield blocks of frames with their shares, which are zero in the pauses."""
+    blocks = (spool.windows(TRACKED_FRAMES, 0) for spool in (hearing.frames, tracks.shares))
+    for (frames, _), (shares, _) in zip(*blocks, strict=True):
+        yield frames, shares * (frames["level"] >= hearing.pause)[:, None, None]

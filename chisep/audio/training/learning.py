@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chisep.arrays import Floats
 from chisep.audio.dictionaries.unpitched import band_power, compress, share_of_power
-from chisep.audio.frames.grid import HARMONICS, HOP_SECONDS, Floats
+from chisep.audio.frames.grid import HARMONICS, HOP_SECONDS
 from chisep.audio.frames.stft import Stft, on_grid
 from chisep.audio.frames.threads import borrow_threads
 from chisep.audio.hearing.bands import BANDS
+from chisep.audio.hearing.candidates import Frames, hear
 from chisep.audio.hearing.pitch import PITCHES
-from chisep.audio.hearing.records import Frames, hear
 from chisep.audio.hearing.timbre import TIMBRE_SIZE
 from chisep.audio.instruments.model import (
     SEMITONES,
@@ -126,8 +127,8 @@ def _sounding_frames(recording: Recording, name: str, progress: Progress) -> Ite
         for block in stft.transform(recording.blocks())
     )
     done = 0
-    with borrow_threads() as cores:
-        for frames in hear(map(on_grid, stft.transform(recording.blocks())), cores):
+    with borrow_threads() as threads:
+        for frames in hear(map(on_grid, stft.transform(recording.blocks())), threads):
             done += len(frames) * stft.hop
             progress(f"Learning {name}", done / recording.estimated_samples)
             audible = frames["level"] * frames["loudness"] > QUIETEST_IN_TAKE * loudest

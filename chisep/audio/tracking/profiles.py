@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
+from chisep.audio.hearing.candidates import Frames, audibility
 from chisep.audio.hearing.pitch import PITCHES, sigmoid
-from chisep.audio.hearing.records import Frames, audibility
 from chisep.audio.hearing.timbre import FINGERPRINT_SIZE, TIMBRE_SIZE
 from chisep.audio.instruments.model import SEMITONES, Instrument, semitone_index, spread_register
 
@@ -34,7 +34,7 @@ LEAST_PAN_SPREAD = 0.06
 
 
 @dataclass(frozen=True, eq=False)
-class Players:
+class Profiles:
     """One row per player.
 
     Attributes
@@ -59,7 +59,7 @@ class Players:
     pan_spread: float
 
 
-def seat(instruments: Sequence[Instrument]) -> Players:
+def start_profiles(instruments: Sequence[Instrument]) -> Profiles:
     """Start from the bank alone. Of two players of one instrument, the first is the upper."""
     registers = []
     for index, instrument in enumerate(instruments):
@@ -70,7 +70,7 @@ def seat(instruments: Sequence[Instrument]) -> Players:
     middle = register @ SEMITONES
     headroom = (middle - middle[:, None]) / ORDER_SEMITONES
     timbres = np.array([each.timbres() for each in instruments], np.float32)
-    return Players(
+    return Profiles(
         timbres=timbres.reshape(-1, PITCHES, TIMBRE_SIZE),
         register=register,
         polyphonic=np.array([instrument.polyphonic for instrument in instruments], bool),
@@ -81,7 +81,7 @@ def seat(instruments: Sequence[Instrument]) -> Players:
     )
 
 
-def fit_of_notes(frames: Frames, players: Players) -> Floats:
+def fit_of_notes(frames: Frames, profiles: Profiles) -> Floats:
     """Return how well each note fits each player, and last a stranger, as log-likelihoods.
 
     Returns
@@ -89,13 +89,13 @@ def fit_of_notes(frames: Frames, players: Players) -> Floats:
     ndarray of shape (frames, SLOTS, players + 1)
     """
     semitone, timbre = semitone_index(frames["pitch"]), frames["timbre"].astype(np.float32)
-    fit = np.zeros((*semitone.shape, len(players.timbres)), np.float32)
+    fit = np.zeros((*semitone.shape, len(profiles.timbres)), np.float32)
     for index in np.flatnonzero(np.bincount(semitone.ravel())):
         notes = np.nonzero(semitone == index)
-        fit[notes] = TIMBRE_WEIGHT * timbre[notes] @ players.timbres[:, index].T
-    fit += REGISTER_WEIGHT * np.log(players.register.T * PITCHES)[semitone]
-    fit += FINGERPRINT_WEIGHT * frames["fingerprint"].astype(np.float32) @ players.fingerprint.T
-    astray = ((frames["pan"][..., None] - players.pan) / players.pan_spread) ** 2
+        fit[notes] = TIMBRE_WEIGHT * timbre[notes] @ profiles.timbres[:, index].T
+    fit += REGISTER_WEIGHT * np.log(profiles.register.T * PITCHES)[semitone]
+    fit += FINGERPRINT_WEIGHT * frames["fingerprint"].astype(np.float32) @ profiles.fingerprint.T
+    astray = ((frames["pan"][..., None] - profiles.pan) / profiles.pan_spread) ** 2
     fit -= PAN_WEIGHT * np.log1p(astray / 3)  # Student's t: a shared harmonic may mislead.
     stranger = TIMBRE_WEIGHT * STRANGER_COSINE * np.linalg.norm(timbre, axis=-1, keepdims=True)
     return np.concatenate([fit, stranger], axis=-1)
@@ -107,7 +107,7 @@ def softmax(fit: NDArray[Precision]) -> NDArray[Precision]:
     return odds / odds.sum(axis=-1, keepdims=True)
 
 
-def adapt(start: Players, frames: Frames, shares: Floats) -> Players:
+def adapt(start: Profiles, frames: Frames, shares: Floats) -> Profiles:
     """Move ``start`` towards each player's notes, given by ``shares`` (frames, SLOTS, players)."""
     weights = (shares * audibility(frames)[..., None]).reshape(-1, shares.shape[-1]).T
     heard = weights.sum(axis=1, keepdims=True)

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from chisep.arrays import Floats
 from chisep.audio.frames.blocks import with_margins
-from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, Floats, hertz
+from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, hertz
 from chisep.audio.frames.stft import Spectra
 from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.bands import BANDS
@@ -54,10 +55,10 @@ HALF_AUDIBLE = 0.1
 LOUDEST_BIN = 10
 
 
-def hear(blocks: Iterable[Spectra], cores: Threads) -> Iterator[Frames]:
+def hear(blocks: Iterable[Spectra], threads: Threads) -> Iterator[Frames]:
     """Yield one `FRAME` record for each frame of ``blocks``."""
     stacked = (np.stack(block, axis=1) for block in blocks)
-    return cores.map(_hear_window, with_margins(stacked, BLOCK_FRAMES, MARGIN_FRAMES))
+    return threads.map(_hear_window, with_margins(stacked, BLOCK_FRAMES, MARGIN_FRAMES))
 
 
 def audibility(frames: Frames) -> Floats:

@@ -38,7 +38,7 @@ def main() -> None:
     parser.add_argument("output", type=Path)
     parser.add_argument("--general-user", type=Path, help="the GeneralUser GS soundfont")
     args = parser.parse_args()
-    palette = make_palette(args.notes, args.general_user, COMMON)
+    palette = make_palette([args.notes], args.general_user, COMMON)
     rng = np.random.default_rng(0)
     takes = {
         name: [phrase(name, palette, rng) for _ in range(PHRASES)]

@@ -1,6 +1,6 @@
 """Collect single notes of every instrument, from recordings, soundfonts and a vocal tract model.
 
-python -m recipes.networks.palette NOTES GeneralUser.sf2 WORK
+python -m recipes.networks.palette NOTES... GeneralUser.sf2 WORK
 """
 
 import argparse
@@ -68,6 +68,7 @@ RARE = {
     "koto": Instrument(50, 66, 84, (107,)),
     "shanai": Instrument(57, 69, 84, (111,)),
     "saw-lead": Instrument(36, 62, 88, (81,)),
+    "bass-clarinet": Instrument(36, 52, 74, ()),
 }
 INSTRUMENTS = COMMON | RARE
 SAXOPHONE_RANGES = {64: (56, 85), 65: (49, 81), 66: (44, 76), 67: (42, 68)}
@@ -104,6 +105,7 @@ class Library(NamedTuple):
     pitches: Floats
     sounds: list[Floats]
     recorded: bool
+    source: str
 
 
 class Palette(NamedTuple):
@@ -136,17 +138,21 @@ def exact_pitch(sound: Floats, nominal: int) -> float:
     return pitches[np.convolve(score, np.hanning(31), "same").argmax()]
 
 
-def library(notes: list[tuple[int, Floats]], *, recorded: bool) -> Library:
+def library(notes: list[tuple[int, Floats]], source: str, *, recorded: bool) -> Library:
     pitches = np.array([exact_pitch(sound, nominal) for nominal, sound in notes], np.float32)
-    return Library(pitches, [sound for _, sound in notes], recorded)
+    return Library(pitches, [sound for _, sound in notes], recorded, source)
 
 
-def recorded_libraries(folder: Path) -> list[Library]:
+def find_notes(folders: list[Path], pattern: str) -> list[Path]:
+    return [path for folder in folders for path in sorted(folder.glob(pattern))]
+
+
+def recorded_libraries(folders: list[Path], instrument: str) -> list[Library]:
     notes = defaultdict(list)
-    for path in sorted(folder.glob("*.ogg")):
+    for path in find_notes(folders, f"{instrument}/*.ogg"):
         source, pitch, _ = path.stem.split("-")
         notes[source].append((int(pitch), prepare(*soundfile.read(path, dtype="float32"))))
-    return [library(found, recorded=True) for found in notes.values()]
+    return [library(found, source, recorded=True) for source, found in notes.items()]
 
 
 def render_keys(keys: list[tuple[int, int]], hold: float, **preset) -> list[tuple[int, Floats]]:
@@ -165,7 +171,8 @@ def soundfont_library(instrument: Instrument, program: int, soundfont: Path) -> 
     low, high = SAXOPHONE_RANGES.get(program, (instrument.low, instrument.high))
     keys = [(pitch, (105, 55, 80)[pitch % 3]) for pitch in range(low, high + 1)]
     hold = 2.6 if instrument.chordal else 1.9
-    return library(render_keys(keys, hold, program=program, soundfont=soundfont), recorded=False)
+    notes = render_keys(keys, hold, program=program, soundfont=soundfont)
+    return library(notes, f"{soundfont.stem}-{program}", recorded=False)
 
 
 def sung_note(pitch: int, tract: float, tilt: float, rng: np.random.Generator) -> Floats:
@@ -198,19 +205,21 @@ def singer(rng: np.random.Generator) -> Library:
     pitches = np.arange(55, 82) if high else np.arange(43, 71)
     tract, tilt = rng.normal(1.17 if high else 1, 0.04), rng.uniform(0.5, 1.5)
     sounds = [sung_note(pitch, tract, tilt, rng) for pitch in pitches]
-    return Library(pitches.astype(np.float32), sounds, recorded=False)
+    return Library(pitches.astype(np.float32), sounds, recorded=False, source="formants")
 
 
-def drum_kits(folder: Path, soundfonts: list[Path]) -> list[dict[str, list[Floats]]]:
+def drum_kits(folders: list[Path], soundfonts: list[Path]) -> list[dict[str, list[Floats]]]:
     kits = [
         {
             stroke: [
                 prepare(*soundfile.read(path, dtype="float32"))
-                for path in sorted(folder.glob(f"*-{stroke}-*.ogg"))
+                for path in find_notes([folder], f"drums/*-{stroke}-*.ogg")
             ]
             for stroke in DRUM_KEYS
         }
+        for folder in folders
     ]
+    kits = [{stroke: sounds for stroke, sounds in kit.items() if sounds} for kit in kits]
     keys = [(key, 100) for group in DRUM_KEYS.values() for key in group]
     for soundfont in soundfonts:
         for program in DRUM_KITS:
@@ -225,13 +234,13 @@ def drum_kits(folder: Path, soundfonts: list[Path]) -> list[dict[str, list[Float
 
 
 def make_palette(
-    notes: Path, general_user: Path | None, instruments: dict[str, Instrument]
+    notes: list[Path], general_user: Path | None, instruments: dict[str, Instrument]
 ) -> Palette:
     """Without ``general_user`` no soundfont is used, and so `fluidsynth` is not needed."""
     soundfonts = [MUSESCORE_GENERAL, FLUID_R3, general_user] if general_user else []
     libraries = {}
     for name, instrument in instruments.items():
-        libraries[name] = recorded_libraries(notes / name) + [
+        libraries[name] = recorded_libraries(notes, name) + [
             soundfont_library(instrument, program, soundfont)
             for program in instrument.programs
             for soundfont in soundfonts
@@ -239,12 +248,14 @@ def make_palette(
         print(name, [len(found.sounds) for found in libraries[name]], flush=True)
     rng = np.random.default_rng(0)
     libraries["voice"] += [singer(rng) for _ in range(SINGERS)]
-    return Palette(libraries, drum_kits(notes / "drums", soundfonts))
+    return Palette(libraries, drum_kits(notes, soundfonts))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("notes", type=Path, help="<instrument>/<library>-<pitch>-<take>.ogg")
+    parser.add_argument(
+        "notes", type=Path, nargs="+", help="<instrument>/<library>-<pitch>-<take>.ogg"
+    )
     parser.add_argument("general_user", type=Path, help="the GeneralUser GS soundfont")
     parser.add_argument("work", type=Path, help="folder for the training data")
     args = parser.parse_args()

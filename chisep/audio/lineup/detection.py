@@ -1,9 +1,29 @@
 """What listening to a recording found: who plays, how surely, and when."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+class Note(NamedTuple):
+    """One note of a part.
+
+    Attributes
+    ----------
+    start, end : float
+        In seconds from the start of the stems.
+    pitch : int
+        MIDI pitch; 60 is middle C.
+    loudness : float
+        From 0 to 1, as a MIDI velocity is from 0 to 127.
+    """
+
+    start: float
+    end: float
+    pitch: int
+    loudness: float
 
 
 @dataclass(frozen=True)
@@ -22,6 +42,8 @@ class Part:
         The next most likely instrument, when it comes close.
     plays : tuple of (float, float)
         Start and end of each passage it plays, in seconds from the start of the stems.
+    notes : tuple of Note
+        What it plays, in order of their starts; empty for a player without pitch.
     """
 
     name: str
@@ -29,6 +51,7 @@ class Part:
     confidence: float
     runner_up: str | None
     plays: tuple[tuple[float, float], ...]
+    notes: tuple[Note, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)

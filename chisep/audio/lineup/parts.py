@@ -54,7 +54,7 @@ def name_parts(
     """Return the part of each player who gets a stem, in the order of the stems.
 
     That is the order of a given line-up. A detected one is in the order of the bank, and a player
-    who never sounds gets no part. Of repeats, the highest comes first.
+    who never sounds gets no part. Of repeats, the highest comes first, or the score's first.
     """
     heard = _unpitched(hearing, line_up, instruments) | _pitched(
         hearing, tracks, line_up, instruments
@@ -63,7 +63,7 @@ def name_parts(
         player: _passages(each.power, hearing.hop, hearing.duration)
         for player, each in heard.items()
     }
-    waiting = sorted(heard, key=lambda player: -heard[player].middle)
+    waiting = sorted(heard, key=lambda player: 0 if tracks.scored else -heard[player].middle)
     known, wanted = list(instruments), [player.name for player in line_up.players if player.name]
     if not line_up.given:
         waiting = [player for player in waiting if plays[player]]

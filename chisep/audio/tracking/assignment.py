@@ -26,9 +26,12 @@ ROUNDS, ADAPTATIONS = 3, 3
 DAMPING = 0.3
 
 
-def assign(frames: Frames, profiles: Profiles, *, roughly: bool = False) -> Floats:
+def assign(
+    frames: Frames, profiles: Profiles, prior: Floats | None = None, *, roughly: bool = False
+) -> Floats:
     """Return each note's share for each player, and last for a stranger.
 
+    ``prior`` (frames, SLOTS, players) is added to the log-odds of each note being each player's.
     If ``roughly``, the constraints take a single turn, which is enough to fit the players.
 
     Returns
@@ -37,7 +40,10 @@ def assign(frames: Frames, profiles: Profiles, *, roughly: bool = False) -> Floa
         A note's shares sum to the probability that it is real.
     """
     lines = np.flatnonzero(~profiles.polyphonic)[:MAX_LINES]
-    fit = softmax(fit_of_notes(frames, profiles))
+    fit = fit_of_notes(frames, profiles)
+    if prior is not None:
+        fit[..., :-1] += prior
+    fit = softmax(fit)
     odds = np.append(np.full(len(profiles.polyphonic), CHORD_NOTE), STRANGERS_NOTE)
     odds[lines] = SECOND_NOTE
     presence = frames["presence"]
@@ -61,11 +67,11 @@ def assign(frames: Frames, profiles: Profiles, *, roughly: bool = False) -> Floa
     return shares
 
 
-def fit_profiles(frames: Frames, start: Profiles) -> Profiles:
+def fit_profiles(frames: Frames, start: Profiles, prior: Floats | None = None) -> Profiles:
     """Fit the players to ``frames`` by expectation-maximisation."""
     profiles = start
     for _ in range(ADAPTATIONS if len(start.order) else 0):
-        profiles = adapt(start, frames, assign(frames, profiles, roughly=True)[..., :-1])
+        profiles = adapt(start, frames, assign(frames, profiles, prior, roughly=True)[..., :-1])
     return profiles
 
 

@@ -48,29 +48,41 @@ class Tracks(NamedTuple):
         The pitched players, in the order of their columns.
     shares : Spool
         For each frame, each note's share for each line and last for a stranger: (SLOTS, lines + 1).
+    scored : bool
+        Whether a score said which player is which, so that their order stands.
     """
 
     players: tuple[Player, ...]
     lines: dict[Player, Line]
     shares: Spool
+    scored: bool
 
 
 @contextmanager
-def track(hearing: Hearing, players: Sequence[Player], progress: Progress) -> Iterator[Tracks]:
-    """Share out every note among ``players``. The shares are deleted when the block ends."""
+def track(
+    hearing: Hearing, players: Sequence[Player], progress: Progress, prior: Spool | None = None
+) -> Iterator[Tracks]:
+    """Share out every note among ``players``. The shares are deleted when the block ends.
+
+    ``prior`` is what a score says: for each frame, the log-odds of each note being each pitched
+    player's, of shape (SLOTS, pitched players).
+    """
     pitched = [player for player in players if player.instrument.pitched]
     start = start_profiles([player.instrument for player in pitched])
-    profiles = fit_profiles(hearing.sample(PASSAGES, PASSAGE_FRAMES), start)
+    expected = prior.sample(PASSAGES, PASSAGE_FRAMES) if prior else None
+    profiles = fit_profiles(hearing.sample(PASSAGES, PASSAGE_FRAMES), start, expected)
     with closing(Spool(("f4", (SLOTS, len(pitched) + 1)))) as shares:
         for window, own in hearing.frames.windows(TRACKED_FRAMES, MARGIN_FRAMES):
-            shares.append(assign(window, profiles)[own])
+            first = len(shares) - own.start
+            expected = prior.read(first, first + len(window)) if prior else None
+            shares.append(assign(window, profiles, expected)[own])
             progress("Following the players", len(shares) / len(hearing.frames))
         middles = profiles.register @ SEMITONES
         lines = {
             player: Line(column, middles[column], profiles.pan[column])
             for column, player in enumerate(pitched)
         }
-        yield Tracks(tuple(players), lines, shares)
+        yield Tracks(tuple(players), lines, shares, prior is not None)
 
 
 def read_tracks(hearing: Hearing, tracks: Tracks) -> Iterator[tuple[Frames, Floats]]:

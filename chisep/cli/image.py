@@ -1,13 +1,15 @@
 """``chisep image``: learn textures, and separate an image into them."""
 
 import shlex
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from chisep.cli import options, terminal
-from chisep.errors import ChisepError, UsageError
+from chisep.cli.bank_file import check_is_remnant, keep_if_foreign
+from chisep.errors import ChisepError
 
 _TRAIN = "chisep image train textures/ -o textures.npz"
 _SEPARATE = "chisep image separate photo.png --bank textures.npz"
@@ -37,32 +39,30 @@ def train(
     """Learn textures from images that each show one alone."""
     import chisep.image
 
-    _check_replaceable(output)
+    _earlier_classes(output)
     with terminal.progress_bar(quiet) as progress:
         bank = chisep.image.train(folder, seed=seed, progress=progress)
+    earlier = _earlier_classes(output)  # It may have changed meanwhile.
+    if not earlier:
+        keep_if_foreign(output)
     bank.save(output)
+    if dropped := [name for name in earlier if name not in bank.names]:
+        terminal.warn(f"{output} was replaced, and no longer holds {terminal.some(dropped)}.")
     if not quiet:
         terminal.say(f"{output} holds {terminal.some(bank.names, 8)}.")
         terminal.say(f"Use it with: chisep image separate IMAGE --bank {shlex.quote(str(output))}")
 
 
-def _check_replaceable(path: Path) -> None:
-    """Refuse, before the work, to write over anything but an image bank."""
-    from zipfile import is_zipfile
-
+def _earlier_classes(path: Path) -> tuple[str, ...]:
+    """Name the classes of the bank at ``path``. Refuse to write over anything else."""
     from chisep.bank import Bank
 
-    try:
-        replaceable = not path.exists() or Bank.load(path).kind == "image"
-    except ChisepError:
-        # Training again is the remedy for a bank that was cut short. A whole archive may be a
-        # newer chisep's bank, or the user's own arrays.
-        replaceable = path.is_file() and path.suffix.lower() == ".npz" and not is_zipfile(path)
-    if not replaceable:
-        raise UsageError(
-            f"{path} exists and is not an image bank that this chisep reads. "
-            "Remove it, or give -o another name."
-        )
+    with suppress(ChisepError):
+        if path.is_file() and (bank := Bank.load(path)).kind == "image":
+            return bank.names
+    if path.exists():
+        check_is_remnant(path, "an image bank")
+    return ()
 
 
 @app.command(epilog=terminal.example(_SEPARATE, f"{_SEPARATE} --mask known.png -o layers"))

@@ -2,11 +2,12 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from chisep.cli import options, terminal
+from chisep.cli.bank_file import check_is_remnant, keep_if_foreign
 from chisep.cli.instruments import HEADERS, describe_instrument, instrument_cells
 from chisep.errors import ChisepError, UsageError
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 EXAMPLES = terminal.example(
     "chisep train solos/ -o quartet.npz",
+    "chisep train musdb18hq/ -o band.npz",
     "chisep train --name erhu take1.wav take2.m4a -o mine.npz",
 )
 
@@ -25,8 +27,8 @@ def train(
         typer.Argument(
             metavar="FOLDER|FILE",
             readable=False,
-            help="A folder with one subfolder of recordings per instrument; or, with --name, "
-            "recordings of one instrument.",
+            help="A folder with one subfolder of recordings per instrument, or one per song with "
+            "a file per instrument; or, with --name, recordings of one instrument.",
         ),
     ],
     output: Annotated[
@@ -42,6 +44,10 @@ def train(
         int, typer.Option(metavar="N", help="The same recordings and seed give the same bank.")
     ] = 0,
     quiet: options.Quiet = False,
+    layout: Annotated[
+        Literal["instruments", "songs"] | None,
+        typer.Option(help="What the subfolders are. By default this is told from the files."),
+    ] = None,
 ) -> None:
     """Learn instruments from recordings of each one playing alone."""
     from chisep.audio.instruments.loading import merge_banks
@@ -50,13 +56,16 @@ def train(
 
     if name is None and len(sources) > 1:
         raise UsageError(
-            "Give one folder with a subfolder per instrument, or say with --name which "
+            "Give one folder with a subfolder per instrument or song, or say with --name which "
             "instrument these recordings hold."
         )
-    earlier = _earlier_bank(output, adding=name is not None)
+    _earlier_bank(output, adding=name is not None)
     with terminal.progress_bar(quiet) as progress:
         material = sources[0] if name is None else {name: sources}
-        bank = learned = takes.train(material, seed=seed, progress=progress)
+        bank = learned = takes.train(material, layout=layout, seed=seed, progress=progress)
+    earlier = _earlier_bank(output, adding=name is not None)  # It may have changed meanwhile.
+    if earlier is None:
+        keep_if_foreign(output)
     if earlier and name is not None:
         bank = merge_banks(earlier, learned)
     bank.save(output)
@@ -76,9 +85,7 @@ def train(
 
 
 def _earlier_bank(path: Path, *, adding: bool) -> "Bank | None":
-    """Return the bank at ``path``. Refuse, before the work, to write over anything else."""
-    from zipfile import is_zipfile
-
+    """Return the bank at ``path``. Refuse to write over anything else."""
     from chisep.audio.instruments.loading import load_bank
 
     if path.is_dir():
@@ -92,9 +99,5 @@ def _earlier_bank(path: Path, *, adding: bool) -> "Bank | None":
             raise UsageError(f"{path} exists and is not a bank. Give -o another name.") from error
         if adding:
             raise
-        if is_zipfile(path):  # It may hold images, a newer chisep's bank, or the user's own arrays.
-            raise UsageError(
-                f"{path} exists and is not a bank of instruments that this chisep reads. "
-                "Remove it, or give -o another name."
-            ) from error
-        return None  # Training again is the remedy for a bank that was cut short.
+        check_is_remnant(path, "a bank of instruments")
+        return None

@@ -54,6 +54,15 @@ def test_a_take_without_sound_is_left_out_and_a_cut_bank_is_replaced(chisep, sol
     assert Bank.load("mine.npz").names == ("pipe", "viol")
 
 
+def test_songs_teach_their_instruments_when_the_layout_is_given(chisep, solos):
+    Path("song").mkdir()
+    Path("solos/pipe/TAKE.WAV").rename("song/Dizi.wav")
+    Path("solos/viol/TAKE.WAV").rename("song/Erhu.wav")
+    chisep("train song -o mine.npz").check_failure(2, "--layout songs")
+    assert chisep("train song --layout songs -o mine.npz").status == 0
+    assert Bank.load("mine.npz").names == ("dizi", "erhu")
+
+
 @pytest.mark.parametrize(
     ("words", "status", "cause"),
     [
@@ -65,6 +74,7 @@ def test_a_take_without_sound_is_left_out_and_a_cut_bank_is_replaced(chisep, sol
         ("--name erhu solos/pipe -o damaged.npz", 1, "damaged"),
         ("solos -o solos/pipe/TAKE.WAV", 2, "not a bank"),
         ("solos -o arrays.npz", 2, "not a bank of instruments"),
+        ("--name erhu solos/pipe --layout songs -o new.npz", 2, "one folder"),
         ("solos -o solos", 2, "is a folder"),
     ],
 )

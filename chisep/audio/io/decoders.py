@@ -184,9 +184,13 @@ class FfmpegDecoder:
         # Seeking in compressed sound is not exact to the sample, so decode from the top.
         position = 0
         with self._open() as (container, stream):
+            is_mp4 = container.format.name.startswith("mov")
             for frame in self._convert(self._decode(container, stream)):
                 if position + frame.samples > start:
                     block = np.array(frame.to_ndarray(), np.float32).reshape(-1, self.channels)
+                    padding = position + len(block) - self.estimated_samples
+                    if is_mp4 and 0 < padding < min(len(block), 1024):  # PyAV 19 trims it itself.
+                        block = block[:-padding]
                     yield block[max(0, start - position) :]
                 position += frame.samples
         missing_seconds = (self.estimated_samples - position) / self.sample_rate

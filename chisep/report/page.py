@@ -13,7 +13,7 @@ from chisep.audio.io import open_recording
 from chisep.clock import clock
 from chisep.errors import ChisepError
 from chisep.jobs.folder import Document, read_result
-from chisep.report import pictures, timeline
+from chisep.report import piano_roll, pictures, timeline
 from chisep.report.spectrogram import LABELLED_HERTZ, height_of, levels, spectrogram
 
 MOST_PASSED_OVER = 20  # rows of the active set, besides the chosen; a bank may hold hundreds
@@ -59,6 +59,7 @@ def _render(result: Document, folder: Path) -> str:
         result=result,
         parts=parts,
         lanes=_lanes(result, parts, folder),
+        roll=_roll(parts, result["duration"]),
         active_set=_active_set(result["active_set"], parts),
         ticks=timeline.ticks(result["duration"]),
         frequencies={label: height_of(hertz) for label, hertz in LABELLED_HERTZ.items()},
@@ -92,6 +93,25 @@ def _lanes(result: Document, parts: list[Document], folder: Path) -> list[Docume
         address = quote(os.fsencode(stem["file"]), safe="")
         lanes.append({**stem, "colour": colour, "picture": picture, "address": address})
     return lanes
+
+
+def _roll(parts: list[Document], duration: float) -> Document | None:
+    """The piano roll. Drums have no notes, and nor has the result of an early release."""
+    pitched = [part for part in parts if part.get("notes")]
+    if not (keys := piano_roll.keyboard(part["notes"] for part in pitched)):
+        return None
+    return {
+        "rows": len(keys),
+        "black_rows": piano_roll.black_rows(keys),
+        "labels": piano_roll.octave_labels(keys),
+        "layers": [
+            {
+                **part,
+                "picture": piano_roll.roll_picture(part["notes"], keys, duration, part["colour"]),
+            }
+            for part in pitched
+        ],
+    }
 
 
 def _active_set(active_set: Document, parts: list[Document]) -> list[Document]:

@@ -37,7 +37,11 @@ def strength_picture(strength: Floats, strongest: float, colour: str) -> str:
 def _shade(level: np.ndarray, stops: dict[float, str], *, lossless: bool) -> str:
     channels = np.array([ImageColor.getrgb(colour) for colour in stops.values()]).T
     pixels = np.dstack([np.interp(level, list(stops), channel) for channel in channels])
+    return data_uri(Image.fromarray(pixels.round().astype(np.uint8)), lossless=lossless)
+
+
+def data_uri(picture: Image.Image, *, lossless: bool) -> str:
+    """Encode ``picture`` as WebP, for the ``src`` of an image."""
     encoded = io.BytesIO()
-    picture = Image.fromarray(pixels.round().astype(np.uint8))
     picture.save(encoded, "webp", lossless=lossless, quality=WEBP_QUALITY)
     return "data:image/webp;base64," + base64.b64encode(encoded.getvalue()).decode()

@@ -1,6 +1,7 @@
 """What the report shows, in a real browser."""
 
 import io
+import json
 
 import numpy as np
 import pytest
@@ -13,6 +14,14 @@ from chisep.report import write_report
 
 def brightness(locator):
     return np.asarray(Image.open(io.BytesIO(locator.screenshot())).convert("L"), float)
+
+
+def with_notes(folder, *parts):
+    result = json.loads((folder / "result.json").read_text())
+    for entry, notes in zip(result["instruments"], parts, strict=True):
+        entry["notes"] = notes
+    (folder / "result.json").write_text(json.dumps(result))
+    return write_report(folder).parent
 
 
 def test_the_timeline_shows_who_plays_when(visit, trio_folder):
@@ -32,6 +41,25 @@ def test_a_tone_is_drawn_at_its_time_and_beside_its_frequency(visit, trio_folder
     box = picture.bounding_box()
     assert box["y"] + row == pytest.approx(label["y"] + label["height"] / 2, abs=2)
     assert (10 + np.argmax(pixels[row] > 128)) / box["width"] == pytest.approx(0.25, abs=0.01)
+
+
+def test_notes_are_drawn_at_their_time_and_pitch_in_their_players_colour(visit, write_tones):
+    flute, cello = [[1, 2, 72, 0.9], [2, 3, 72, 0.9]], [[0.5, 2, 48, 0.9]]
+    page = visit(with_notes(write_tones(seconds=5), flute, [], cello))
+    assert page.locator("#notes .name").all_inner_texts() == ["flute", "cello"]
+    page.add_style_tag(content=".transport { position: static }")
+    roll = page.locator(".roll")
+    pixels = np.asarray(Image.open(io.BytesIO(roll.screenshot())).convert("RGB"), float)
+    for label, channel, span in (("C5", 2, [1, 3]), ("C3", 0, [0.5, 2])):
+        box = roll.get_by_text(label).bounding_box()
+        row = pixels[int(box["y"] + box["height"] / 2 - roll.bounding_box()["y"])]
+        lit = 10 + np.flatnonzero(row[10:-40].max(axis=1) > 100)
+        np.testing.assert_allclose(5 * lit[[0, -1]] / len(row), span, atol=0.04)
+        assert row[lit].mean(axis=0).argmax() == channel
+
+
+def test_a_result_without_notes_has_no_piano_roll(trio_folder):
+    assert 'id="notes"' not in (trio_folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_confidences_and_the_evidence_are_shown(visit, trio_folder):
@@ -73,7 +101,7 @@ def test_silence_has_a_page_that_says_so(visit, write_tones):
 def test_it_fits_a_phone_and_works_by_touch(browser, write_tones):
     name = "a-name-that-goes-on-and-on-" * 4
     parts = [Part(name, name, 0.5, name, ((0, 5),)), Part("cello", "cello", 1, None, ((0, 5),))]
-    folder = write_tones(parts, seconds=5, source="x" * 150)
+    folder = with_notes(write_tones(parts, seconds=5, source="x" * 150), [[0, 5, 60, 1]], [])
     page = browser.new_page(
         offline=True, viewport={"width": 320, "height": 640}, is_mobile=True, has_touch=True
     )
@@ -92,8 +120,9 @@ def test_it_fits_a_phone_and_works_by_touch(browser, write_tones):
 def test_an_hour_of_short_notes_makes_a_light_page(write_tones):
     notes = tuple((start, start + 0.4) for start in range(3600))
     folder = write_tones([Part("drums", "drums", 1, None, notes)], seconds=3600, rate=2100)
+    with_notes(folder, [[*note, 60 + 7 * int(note[0]) % 23, 0.5] for note in notes])
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "1:00:00" in page
+    assert "1:00:00" in page and 'id="notes"' in page
     assert len(page) < 100_000
 
 

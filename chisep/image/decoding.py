@@ -1,19 +1,25 @@
 """Image files to upright arrays, at the depth they were stored with."""
 
+import re
 import struct
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageSequence, UnidentifiedImageError
 
-from chisep.errors import ChisepError, ChisepWarning
-
-# Above any camera, and far below what a few kilobytes of PNG can claim to hold.
-MAX_PIXELS = 120_000_000
-MAX_SIDE = 65_535
+from chisep.errors import ChisepError
+from chisep.image.pixels import (
+    check_size,
+    fill_range,
+    muffle_log,
+    too_large,
+    turn_upright,
+    warn_of_frames,
+)
 
 # Not all that Pillow knows: some of its readers start other programs.
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
@@ -21,7 +27,7 @@ _SUFFIXES = frozenset(
     {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pgm", ".ppm", ".webp"}
 )
 _PIXELS_AT_ONCE = 2**20
-_DEEP_CHANNELS = {"ya16": 2, "rgb48": 3, "rgba64": 4}  # By FFmpeg's name, less the byte order.
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # With a plus, BigTIFF.
 _SIGNS_OF_DAMAGE = (OSError, EOFError, OverflowError, SyntaxError, ValueError, struct.error)
 
 
@@ -39,13 +45,18 @@ def list_images(folder: Path) -> list[Path]:
 def decode(path: Path) -> NDArray[Any]:
     """Read (height, width, channels) pixels: grey or RGB, then alpha if the file has any."""
     try:
+        if _is_tiff(path):
+            from chisep.image.tiff import read_tiff
+
+            if (pixels := read_tiff(path)) is not None:
+                return pixels
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="PIL")  # On metadata, and on size.
             with Image.open(path, formats=_FORMATS) as image:
                 check_size(str(path), *image.size)
                 return _read_upright(image, path)
     except Image.DecompressionBombError as error:
-        raise _too_large(str(path)) from error
+        raise too_large(str(path)) from error
     except UnidentifiedImageError as error:
         raise ChisepError(
             f"{path} is not an image that chisep reads. Convert it to PNG, JPEG or TIFF."
@@ -56,32 +67,39 @@ def decode(path: Path) -> NDArray[Any]:
         raise ChisepError(f"{path} is damaged ({error}). Copy or export it again.") from error
 
 
-def check_size(name: str, width: int, height: int) -> None:
-    """Refuse an image too large to hold."""
-    if width * height > MAX_PIXELS or max(width, height) > MAX_SIDE:
-        raise _too_large(name)
-
-
-def _too_large(name: str) -> ChisepError:
-    return ChisepError(
-        f"{name} has too many pixels: the limits are {MAX_PIXELS // 10**6} million in all and "
-        f"{MAX_SIDE} a side. Crop it."
-    )
+def _is_tiff(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in _TIFF_SIGNATURES
 
 
 def _read_upright(image: Any, path: Path) -> NDArray[Any]:
-    if image.format != "MPO" and getattr(image, "is_animated", False):  # MPO: a JPEG's preview.
-        warnings.warn(f"{path} holds several frames; only the first is used.", ChisepWarning, 2)
-    pixels = _read_deep_colour(path) if _is_deep_colour(image) else None
-    if pixels is None:
+    if _has_more_frames(image, path):
+        warn_of_frames(path)
+    # Of these two, Pillow would keep eight bits of colour.
+    if image.format == "PNG" and any(";16" in tile[3] for tile in image.tile):
+        pixels = _read_deep_png(path)
+    elif image.format == "PPM" and (white := _netpbm_white(image)) > 255:
+        pixels = fill_range(_read_deep_netpbm(image, path), white)
+    else:
         pixels = _read_bands(image)
     # Asked last, since Pillow turns a TIFF as it loads it, and then drops the tag.
-    orientation = image.getexif().get(ExifTags.Base.Orientation)
-    if orientation in (5, 6, 7, 8):
-        pixels = pixels.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
-        pixels = pixels[:, ::-1]
-    return pixels[::-1] if orientation in (3, 4, 7, 8) else pixels
+    return turn_upright(pixels, image.getexif().get(ExifTags.Base.Orientation))
+
+
+def _has_more_frames(image: Any, path: Path) -> bool:
+    if image.format == "PPM":  # Netpbm's frames simply follow each other.
+        depth = 1 + (_netpbm_white(image) > 255)
+        with path.open("rb") as file:
+            magic = file.read(2)
+            file.seek(image.tile[0][2] + image.width * image.height * len(image.getbands()) * depth)
+            return magic in (b"P5", b"P6") and file.read(2) == magic
+    if image.format != "MPO":
+        return bool(getattr(image, "is_animated", False))
+    sizes = []  # A JPEG's smaller frames are its previews and gain maps.
+    with suppress(*_SIGNS_OF_DAMAGE), Image.open(path, formats=["JPEG"]) as frames:
+        for frame in ImageSequence.Iterator(frames):
+            sizes.append(frame.size)
+    return sizes.count(image.size) > 1
 
 
 def _read_bands(image: Image.Image) -> NDArray[Any]:
@@ -108,26 +126,29 @@ def _has_grey_palette(image: Image.Image) -> bool:
     return not np.ptp(np.reshape(image.getpalette() or [], (-1, 3)), axis=1).any()
 
 
-def _is_deep_colour(image: Any) -> bool:
-    if image.mode not in ("RGB", "RGBA"):
-        return False
-    if image.format == "TIFF":
-        return 16 in image.tag_v2.get(ExifTags.Base.BitsPerSample, ())
-    return image.format == "PNG" and any(";16" in tile[3] for tile in image.tile)
-
-
-def _read_deep_colour(path: Path) -> NDArray[np.uint16] | None:
-    """Read 16 bits a channel through FFmpeg, where Pillow would keep the upper eight."""
-    import av
+def _read_deep_png(path: Path) -> NDArray[Any]:
+    import imagecodecs
 
     try:
-        with path.open("rb") as file, av.open(file, "r") as container:
-            frame = next(container.decode(video=0))
-        layout, order = frame.format.name[:-2], "<" if frame.format.name.endswith("le") else ">"
-        channels = _DEEP_CHANNELS[layout]
-    except (av.FFmpegError, LookupError, StopIteration):
-        warnings.warn(f"Only 8 of the 16 bits of {path} can be read.", ChisepWarning, 2)
-        return None
-    plane: Any = frame.planes[0]  # A buffer, though its type does not say so.
-    rows = np.frombuffer(plane, f"{order}u2").reshape(frame.height, -1)
-    return rows[:, : frame.width * channels].astype(np.uint16).reshape(frame.height, -1, channels)
+        with muffle_log("imagecodecs"):  # libpng remarks on interlacing and colour profiles.
+            return np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
+    except imagecodecs.PngError as error:
+        raise ValueError(error) from error
+
+
+def _netpbm_white(image: Any) -> int:
+    """Return the header's largest value, which Pillow hands to its decoder unless it is usual."""
+    decoder, _, _, arguments = image.tile[0]
+    if decoder != "raw" and image.mode != "1":
+        return int(arguments[-1])
+    return 65535 if image.mode == "I" else 255
+
+
+def _read_deep_netpbm(image: Any, path: Path) -> NDArray[Any]:
+    decoder, _, offset, _ = image.tile[0]
+    shape = (image.height, image.width, len(image.getbands()))
+    if decoder == "ppm_plain":
+        samples = np.array(re.sub(rb"#.*", b"", path.read_bytes()[offset:]).split(), np.uint16)
+    else:
+        samples = np.fromfile(path, ">u2", np.prod(shape), offset=offset)
+    return samples[: np.prod(shape)].reshape(shape)

@@ -10,8 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from chisep.errors import ChisepError, UsageError
-from chisep.image.decoding import check_size, decode
+from chisep.image.decoding import decode
 from chisep.image.patches import FEATURES, SIDE, Floats, Known, centre
+from chisep.image.pixels import check_size
 
 Source = str | os.PathLike[str] | NDArray[Any]
 

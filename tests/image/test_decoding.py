@@ -44,6 +44,23 @@ def test_sixteen_bit_colour_keeps_its_lower_bits(tmp_path, codec, layout, channe
     np.testing.assert_array_equal(decode(path), pixels, strict=True)
 
 
+def test_a_sixteen_bit_png_keeps_its_transparent_shade(tmp_path):
+    grey = DEEP[..., 0]
+    Image.fromarray(grey).save(path := tmp_path / "image.png", transparency=int(grey[3, 4]))
+    np.testing.assert_array_equal(decode(path), np.dstack([grey, 65535 * (grey != grey[3, 4])]))
+
+
+@pytest.mark.parametrize("white", [1023, 65535])
+@pytest.mark.parametrize(("magic", "channels"), [("P2", 1), ("P3", 3), ("P5", 1), ("P6", 3)])
+def test_deep_netpbm_keeps_every_level(tmp_path, magic, channels, white):
+    samples = DEEP[..., :channels] & white
+    plain = " ".join(map(str, samples.flat)).encode()
+    body = plain if magic in ("P2", "P3") else samples.astype(">u2").tobytes()
+    (path := tmp_path / "image.ppm").write_bytes(f"{magic}\n30 20\n{white}\n".encode() + body)
+    expected = np.rint(samples * (65535 / white)).astype(np.uint16)
+    np.testing.assert_array_equal(decode(path), expected, strict=True)
+
+
 def test_a_palette_gives_its_colours_and_transparency(tmp_path):
     image = Image.fromarray(RGBA[..., 0] % 2).convert("P")
     image.putpalette([200, 10, 30, 5, 90, 250])
@@ -68,11 +85,25 @@ def test_images_are_turned_upright(tmp_path, orientation, suffix):
         np.testing.assert_array_equal(decode(path), ImageOps.exif_transpose(image))
 
 
-def test_further_frames_are_not_dropped_in_silence(tmp_path):
-    first, second = (Image.fromarray(RGBA[..., channel]) for channel in range(2))
-    first.save(path := tmp_path / "stack.tif", save_all=True, append_images=[second])
+@pytest.mark.parametrize("suffix", [".tif", ".png", ".gif", ".webp", ".mpo"])
+def test_further_frames_are_not_dropped_in_silence(tmp_path, suffix):
+    first, second = (Image.new("L", (30, 20), shade) for shade in (50, 200))
+    first.save(path := tmp_path / f"stack{suffix}", save_all=True, append_images=[second])
     with pytest.warns(ChisepWarning, match="only the first"):
-        np.testing.assert_array_equal(decode(path), RGBA[..., :1])
+        np.testing.assert_allclose(decode(path)[..., 0], 50, atol=2)
+
+
+def test_nor_are_those_of_netpbm(tmp_path):
+    (path := tmp_path / "stack.pgm").write_bytes(b"P5 2 1 255 ab" + b"P5 2 1 255 cd")
+    with pytest.warns(ChisepWarning, match="only the first"):
+        assert decode(path).tobytes() == b"ab"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_jpegs_preview_is_no_frame(tmp_path):
+    picture, preview = Image.new("L", (30, 20)), Image.new("L", (15, 10))
+    picture.save(path := tmp_path / "photo.mpo", save_all=True, append_images=[preview])
+    assert decode(path).shape == (20, 30, 1)
 
 
 @pytest.mark.parametrize("size", [(12_000, 12_000), (60_000, 60_000), (70_000, 20)])

@@ -1,11 +1,11 @@
 """What the training commands may do to a file that has the bank's name, but is no bank."""
 
-from itertools import count
 from pathlib import Path
 
 from chisep.atomic import explain_write_errors
 from chisep.cli import terminal
 from chisep.errors import UsageError
+from chisep.ownership import set_aside
 
 _ZIP_SIGNATURE = b"PK"
 # Every bank starts with this member. Its name follows the 30 bytes of a zip entry's header.
@@ -35,10 +35,8 @@ def keep_if_foreign(path: Path) -> None:
     """Move a remnant out of the way, unless it is empty or shows that it was a bank."""
     start = _read_start(path) if path.exists() else b""
     if start and start[_NAME_OFFSET:] != _FIRST_MEMBER:
-        names = (path.with_stem(f"{path.stem}.damaged-{number}") for number in count(1))
-        kept = next(name for name in names if not name.exists())
-        with explain_write_errors(kept):
-            path.rename(kept)
+        with explain_write_errors(path):
+            kept = set_aside(path, "damaged")
         terminal.warn(f"{path} was a damaged archive, perhaps not a bank. It is kept as {kept}.")
 
 

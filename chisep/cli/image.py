@@ -92,11 +92,12 @@ def separate(
 ) -> None:
     """Find the textures in an image and write one image for each."""
     import chisep.image
+    from chisep.image.separation import folder_for
 
     names = None if classes is None else [name.strip() for name in classes.split(",")]
-    folder = output / (image.stem.strip(".") or "image")
     with terminal.progress_bar(quiet) as progress:
         separation = chisep.image.separate(image, bank, mask=mask, classes=names)
+        folder = folder_for(separation, output)
         result = separation.save(folder, progress=progress)
     if as_json:
         terminal.print_json(result | {"folder": str(folder)})

@@ -78,7 +78,7 @@ def stream_layers(
     height, width, channels = picture.pixels.shape
     grid = Grid.covering(picture.pixels.shape, _STRIDE)
     bands, runs = grid.rows.split(_TILE), grid.columns.split(_TILE)
-    shading = _shading(picture)
+    shading = block_shading(picture)
     carried = np.zeros((len(textures) + 1, 0, width, channels), np.float32)
     for number, band in enumerate(bands):
         top, bottom = band.starts[0], band.starts[-1] + SIDE
@@ -112,7 +112,7 @@ def _split_tile(
     return [*parts, np.broadcast_to(shade, detail.shape)]
 
 
-def _shading(picture: Picture) -> Floats:
+def block_shading(picture: Picture) -> Floats:
     """Return the smoothed colour of each block of SIDE x SIDE pixels, carried on into holes."""
     height, width, _ = picture.pixels.shape
     known = np.broadcast_to(True, (height, width, 1)) if picture.known is None else picture.known

@@ -1,7 +1,9 @@
 """An image from a file or an array, and which of its pixels are known."""
 
+import hashlib
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -34,26 +36,45 @@ class Picture:
     alpha : ndarray of shape (height, width, 1), or None
     known : ndarray of shape (height, width, 1), or None
         False where a pixel is masked, wholly transparent or not a number.
+    path : Path or None
+        Its file, if it has one.
     """
 
     name: str
     pixels: NDArray[Any]
     alpha: NDArray[Any] | None
     known: Known
+    path: Path | None = None
 
     @property
     def size(self) -> str:
         return f"{self.pixels.shape[1]} x {self.pixels.shape[0]} pixels"
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the pixels, which stays the same when their file is moved or tagged."""
+        digest = hashlib.sha256(f"{self.pixels.shape} {self.pixels.dtype}".encode())
+        for row in self.pixels:
+            digest.update(row.tobytes())
+        return digest.hexdigest()
 
     def levels(self) -> tuple[float, float]:
         """Return the values of black and white: those of the type, or else those that fit."""
         if self.pixels.dtype in (np.uint8, np.uint16):
             return 0, np.iinfo(self.pixels.dtype).max
         known = True if self.known is None else self.known
-        return (
-            float(self.pixels.min(where=known, initial=0)),
-            float(self.pixels.max(where=known, initial=1)),
-        )
+        seen = self.pixels[np.unravel_index(np.argmax(known), self.pixels.shape[:2])][0]
+        least = float(self.pixels.min(where=known, initial=seen))
+        most = float(self.pixels.max(where=known, initial=seen))
+        black, white = min(least, 0), max(most, 1)
+        # Faint values, or a ripple on a large one, would keep fewer than 8 bits of the 16.
+        return (least, most) if 0 < most - least < (white - black) / 256 else (black, white)
+
+    def opaque(self) -> float:
+        """Return the alpha of an opaque pixel. Where the type does not tell, 1 or the highest."""
+        if self.alpha is None or self.alpha.dtype in (np.uint8, np.uint16):
+            return self.levels()[1]
+        return max(float(np.fmax.reduce(self.alpha, axis=None)), 1.0)
 
     def masked(self, mask: Source) -> "Picture":
         """Forget the pixels at which ``mask`` is dark or transparent."""
@@ -112,8 +133,9 @@ def read_picture(source: Source) -> Picture:
 
 
 def _load(source: Source, role: str) -> Picture:
-    if isinstance(source, str | os.PathLike):
-        name, pixels = str(source), decode(Path(source))
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    if path:
+        name, pixels = str(source), decode(path)
     else:
         name, pixels = role, _check_array(np.asarray(source), role)
     alpha = None
@@ -123,7 +145,7 @@ def _load(source: Source, role: str) -> Picture:
     if pixels.dtype.kind == "f":
         finite = np.isfinite(pixels).all(axis=2, keepdims=True)
         known = finite if known is None else known & finite
-    return Picture(name, pixels, alpha, None if known is None or known.all() else known)
+    return Picture(name, pixels, alpha, None if known is None or known.all() else known, path)
 
 
 def _check_array(array: NDArray[Any], role: str) -> NDArray[Any]:

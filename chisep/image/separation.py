@@ -2,8 +2,9 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,17 +13,18 @@ import numpy as np
 
 from chisep.atomic import atomic_write, explain_write_errors
 from chisep.bank import Bank
-from chisep.errors import ChisepError, UsageError
+from chisep.errors import ChisepError, ChisepWarning, UsageError
 from chisep.image.detection import find_textures
+from chisep.image.folder import RESULT_FILE, choose_folder, claim, make_room, seal
 from chisep.image.layers import stream_layers
 from chisep.image.moments import PATCHES
 from chisep.image.patches import Floats, is_textured
 from chisep.image.picture import Picture, Source, read_picture
 from chisep.image.png import PngWriter
 from chisep.image.textures import RESTORED, Texture, load_textures
+from chisep.ownership import file_hash
 from chisep.progress import Progress, no_progress
 
-RESULT_FILE = "result.json"
 RESULT_VERSION = 1
 
 
@@ -126,7 +128,8 @@ class Separation:
         Parameters
         ----------
         folder : path
-            Made if need be. An earlier result in it is replaced, but no other file.
+            Made if need be. An earlier result in it is replaced, but no other file. Those of its
+            files that were edited are kept under another name.
         progress : callable, optional
             Called with the name of the current step and the share of the work done.
 
@@ -139,21 +142,27 @@ class Separation:
         ------
         ChisepError
             If another file is in the way, or the folder cannot be written.
+
+        Warns
+        -----
+        ChisepWarning
+            If the earlier result was edited or is another image's, or if the image's file holds
+            more than the 16 bits of a PNG.
         """
         folder = Path(folder)
         gaps = self._picture.known is not None
         files = [f"{name}.png" for name in (*self.classes, *[RESTORED] * gaps)]
-        earlier = self._earlier_files(folder, files)
         with explain_write_errors(folder), ExitStack() as drafts:
+            claim(folder, [*files, RESULT_FILE], self._inputs)
             # Entered first, so that it appears last.
             result = drafts.enter_context(atomic_write(folder / RESULT_FILE))
             outputs = [drafts.enter_context(atomic_write(folder / name)) for name in files]
             energies = self._write_images(outputs, progress)
-            document = self._describe(files, energies / (energies.sum() or 1))
+            hashes = {name: _hash_draft(file) for name, file in zip(files, outputs, strict=True)}
+            document = self._describe(hashes, energies / (energies.sum() or 1))
             result.write(json.dumps(document, indent=2).encode() + b"\n")
-            for path in earlier:
-                if path.name not in files:
-                    path.unlink()
+            make_room(folder, [*files, RESULT_FILE], self._picture, self._inputs)
+        _warn_if_rescaled(self._picture)
         return document
 
     @cached_property
@@ -166,33 +175,12 @@ class Separation:
     def _strips(self, progress: Progress) -> Iterator[tuple[slice, Floats]]:
         return stream_layers(self._picture, list(self._textures.values()), progress)
 
-    def _earlier_files(self, folder: Path, files: list[str]) -> list[Path]:
-        """List the images of an earlier result. Refuse to write over any other file."""
-        listed: set[str] = set()
-        with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-            document = json.loads((folder / RESULT_FILE).read_bytes())
-            if document["kind"] == "image":
-                listed = {RESULT_FILE, *document["files"]}
-        inputs = {path.resolve() for path in self._inputs}
-        ours = [
-            path
-            for path in folder.glob("*")
-            if path.name in listed and path.is_file() and path.resolve() not in inputs
-        ]
-        for target in (folder / name for name in (*files, RESULT_FILE)):
-            if target.exists() and not any(map(target.samefile, ours)):
-                raise ChisepError(
-                    f"{target} is in the way: it is an input, or no part of an earlier result. "
-                    "Move it, or choose another output folder."
-                )
-        return [path for path in ours if path.suffix == ".png"]
-
     def _write_images(self, files: list[BinaryIO], progress: Progress) -> np.ndarray:
         """Write a PNG for each class, then the restored one if it has a file; return energies."""
         picture, count = self._picture, len(self.classes)
         height, width, channels = picture.pixels.shape
         bits = 8 if picture.pixels.dtype == np.uint8 else 16
-        black, white = picture.levels()
+        (black, white), opaque = picture.levels(), picture.opaque()
         alphas = [picture.alpha] * count + [None] * (len(files) - count)
         writers = [
             PngWriter(file, (height, width, channels + (alpha is not None)), bits)
@@ -203,15 +191,15 @@ class Separation:
             for index, (writer, alpha) in enumerate(zip(writers, alphas, strict=True)):
                 image = strip[index] + strip[-1] if index < count else strip.sum(axis=0)
                 image = (image - black) / (white - black)
-                writer.write(image if alpha is None else np.dstack([image, alpha[rows] / white]))
+                writer.write(image if alpha is None else np.dstack([image, alpha[rows] / opaque]))
             energies += [np.square(layer, dtype=float).sum() for layer in strip[:-1]]
         for writer in writers:
             writer.finish()
         return energies
 
-    def _describe(self, files: list[str], shares: np.ndarray) -> dict[str, Any]:
-        known = self._picture.known
-        return {
+    def _describe(self, hashes: dict[str, str], shares: np.ndarray) -> dict[str, Any]:
+        known, path, files = self._picture.known, self._picture.path, list(hashes)
+        document = {
             "format_version": RESULT_VERSION,
             "kind": "image",
             "width": self._picture.pixels.shape[1],
@@ -222,7 +210,36 @@ class Separation:
                 for name, share, file in zip(self.classes, shares, files, strict=False)
             ],
             "files": files,
+            "levels": list(self._picture.levels()),
+            "source": {
+                "path": path and str(path.absolute()),
+                "fingerprint": self._picture.fingerprint,
+            },
+            "sha256": hashes,
         }
+        return document | {"checksum": seal(document)}
+
+
+def folder_for(separation: Separation, output: Path) -> Path:
+    """Return the folder in ``output`` for the layers of an image file."""
+    return choose_folder(output, separation._picture)
+
+
+def _hash_draft(file: BinaryIO) -> str:
+    file.flush()
+    return file_hash(Path(file.name))
+
+
+def _warn_if_rescaled(picture: Picture) -> None:
+    if picture.path and picture.pixels.dtype not in (np.uint8, np.uint16):
+        black, white = picture.levels()
+        warnings.warn(
+            f"{picture.name} holds {picture.pixels.dtype} values, and its layers are 16-bit PNGs "
+            f"in which black is {black:.10g} and white is {white:.10g}. "
+            "In Python, `layers` has the image's own units.",
+            ChisepWarning,
+            stacklevel=3,
+        )
 
 
 def _drop_grey_axis(image: Floats) -> Floats:

@@ -131,8 +131,8 @@ def _widen(samples: NDArray[Any], page: Any) -> NDArray[Any]:
 
 
 def _look_up(indices: NDArray[Any], colormap: NDArray[np.uint16] | None) -> NDArray[Any]:
-    if colormap is None:
-        raise ValueError("its palette is missing")
+    if colormap is None or np.ndim(colormap) != 2:
+        raise ValueError("its palette is not whole")
     table = colormap.T if np.ptp(colormap, axis=0).any() else colormap.T[:, :1]
     # A palette always has 16 bits. Writers of 8 put them in the lower byte, the upper, or both.
     if table.max() < 256:

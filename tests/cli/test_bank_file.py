@@ -54,8 +54,8 @@ def test_a_bank_is_replaced_even_if_it_was_cut_short(train, kept_bytes):
 
 
 def test_the_rest_of_another_archive_is_kept(train):
-    for number in (1, 2):
-        Path("mine.npz").write_bytes(remnant := saved(np.savez)[: 200 * number])
-        assert f"kept as mine.damaged-{number}.npz" in train().err
-        assert Path(f"mine.damaged-{number}.npz").read_bytes() == remnant
+    for length, kept in ((200, "mine.damaged.npz"), (400, "mine.damaged-2.npz")):
+        Path("mine.npz").write_bytes(remnant := saved(np.savez)[:length])
+        assert f"kept as {kept}" in train().err
+        assert Path(kept).read_bytes() == remnant
     assert Bank.load("mine.npz").names

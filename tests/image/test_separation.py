@@ -157,8 +157,8 @@ def test_saving_a_taller_image_takes_no_more_memory(bank, swatches, tmp_path):
         image = eight_bits(np.tile(swatches["dots"], (repeats, 3)))
         result = separate(image, bank, classes=["dots"])
         tracemalloc.start()
-        result.save(tmp_path)
+        result.save(tmp_path / str(repeats))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
-    np.testing.assert_array_equal(Image.open(tmp_path / "dots.png"), image)
+    np.testing.assert_array_equal(Image.open(tmp_path / "24/dots.png"), image)

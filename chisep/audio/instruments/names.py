@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from chisep.audio.instruments.ensembles import ENSEMBLES
 from chisep.bank import check_name
 from chisep.errors import UsageError
 
@@ -12,6 +13,8 @@ RESIDUAL = "residual"
 MAX_PLAYERS = 32  # Far more than can be told apart; each one costs memory.
 
 _ALIASES = {
+    "accordion": ("accordeon", "akkordeon"),
+    "bass-clarinet": ("bassklarinette", "bcl"),
     "bass-guitar": ("bass", "electric bass", "e-bass"),
     "bassoon": ("fagott", "fagotto", "bsn"),
     "cello": ("violoncello", "vc", "vlc"),
@@ -20,6 +23,8 @@ _ALIASES = {
     "drums": ("drum", "drum kit", "drum set", "percussion"),
     "flute": ("flauto", "fl"),
     "guitar": ("acoustic guitar", "electric guitar", "classical guitar", "gtr"),
+    "harp": ("harfe", "arpa"),
+    "harpsichord": ("cembalo", "clavecin"),
     "horn": ("french horn", "hn"),
     "oboe": ("hautbois", "ob"),
     "piano": ("pianoforte", "grand piano", "keys", "pno"),
@@ -33,9 +38,20 @@ _ALIASES = {
     ),
     "trombone": ("tbn",),
     "trumpet": ("tpt",),
+    "vibraphone": ("vibes",),
     "viola": ("vla",),
     "violin": ("fiddle", "vln", "vn"),
-    "voice": ("vocals", "vocal", "vox", "singer", "singing"),
+    "voice": (
+        "vocals",
+        "vocal",
+        "vox",
+        "singer",
+        "singing",
+        "soprano",
+        "alto",
+        "tenor",
+        "baritone",
+    ),
 }
 
 
@@ -47,6 +63,7 @@ def spelling(name: str) -> str:
 _MEANINGS = {
     spelling(alias): spelling(name) for name, aliases in _ALIASES.items() for alias in aliases
 }
+_ENSEMBLES = {spelling(name): each.players for each in ENSEMBLES for name in each.names}
 
 
 def resolve_name(name: str, known: Sequence[str]) -> str:
@@ -74,12 +91,15 @@ def resolve_part(name: str, known: Sequence[str]) -> tuple[str, int | None]:
 
 
 def resolve_line_up(instruments: str | Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
-    """Resolve a list of names, or one string of them with commas between. Repeats are kept."""
+    """Resolve a list of names, or one string of them with commas between. Repeats are kept.
+
+    An ensemble's usual name stands for its players, unless the bank has a sound of that name.
+    """
     if isinstance(instruments, str):
         instruments = [name.strip() for name in instruments.split(",") if name.strip()]
     if not isinstance(instruments, Iterable):
         raise UsageError(f"A line-up is a list of names, not {instruments!r}.")
-    line_up = tuple(resolve_name(name, known) for name in instruments)
+    line_up = tuple(player for name in instruments for player in _players(name, known))
     if not 1 <= len(line_up) <= MAX_PLAYERS:
         raise UsageError(
             f"Name from 1 to {MAX_PLAYERS} instruments, as in violin,cello, "
@@ -99,6 +119,27 @@ def check_instrument_names(names: Sequence[str]) -> None:
             raise UsageError(f"{name!r} is the stem of what no instrument explains. Rename it.")
         if (other := seen.setdefault(spelling(name), name)) != name:
             raise UsageError(f"{other!r} and {name!r} count as the same name. Rename one.")
+
+
+def _players(name: str, known: Sequence[str]) -> Sequence[str]:
+    if not isinstance(name, str) or _find(name, known):
+        return [resolve_name(name, known)]
+    if players := _ENSEMBLES.get(spelling(name)):
+        if missing := [player for player in players if not _find(player, known)]:
+            raise UsageError(
+                f"{name!r} needs {', '.join(dict.fromkeys(missing))}, which the bank lacks. "
+                "Add --bank builtin, or name the players one by one."
+            )
+        return [resolve_name(player, known) for player in players]
+    usual = [each for ensemble in ENSEMBLES for each in ensemble.names]
+    typed = name.casefold().strip()
+    close = difflib.get_close_matches(typed, usual, cutoff=0.75)
+    if close := close or [each for each in usual if each.endswith(f" {typed}")][:3]:
+        raise UsageError(
+            f"Unknown ensemble {name!r}. Did you mean {' or '.join(map(repr, close))}? "
+            "'chisep instruments' lists them all."
+        )
+    return [resolve_name(name, known)]
 
 
 def _meaning(name: str) -> str:

@@ -1,6 +1,7 @@
 import pytest
 
 from chisep import UsageError
+from chisep.audio.instruments.loading import load_bank
 from chisep.audio.instruments.names import (
     check_instrument_names,
     resolve_line_up,
@@ -56,3 +57,33 @@ def test_a_part_may_carry_its_number():
 def test_names_that_could_not_have_their_own_stem_are_refused(names):
     with pytest.raises(UsageError):
         check_instrument_names(names)
+
+
+@pytest.mark.parametrize(
+    ("given", "players"),
+    [
+        ("string quartet", "violin violin viola cello"),
+        ("String_Quartet,clarinet", "violin violin viola cello clarinet"),
+        ("SATB", "voice voice voice voice"),
+        ("wind quintet", "flute oboe clarinet horn bassoon"),
+    ],
+)
+def test_an_ensemble_stands_for_its_players(given, players):
+    assert resolve_line_up(given, load_bank().names) == tuple(players.split())
+
+
+def test_a_trained_sound_comes_before_an_ensemble_of_that_name():
+    assert resolve_line_up("rock band", ["rock-band", "voice"]) == ("rock-band",)
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ("string quartett", "'string quartet'"),
+        ("quartet", "'string quartet'"),
+        ("piano trio", "needs cello, piano"),
+    ],
+)
+def test_an_ensemble_that_cannot_be_seated_is_explained(given, cause):
+    with pytest.raises(UsageError, match=cause):
+        resolve_line_up(given, ["violin", "viola"])

@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from chisep.errors import ChisepWarning
 from chisep.sparse import checks
+from chisep.sparse.arguments import read_codes
+from chisep.sparse.linalg import rows_in_use
 from chisep.sparse.problem import Problem, pose
-from chisep.sparse.solvers import choose_solver
+from chisep.sparse.solvers import WORKING_SETS, choose_solver
 from chisep.sparse.stopping import minimise
+from chisep.sparse.working_sets import minimise_on_working_sets, working_sets_pay
 
 
 class ConvergenceWarning(ChisepWarning):
@@ -69,16 +72,20 @@ def solve(
 
     Parameters
     ----------
-    D : array of shape (features, atoms)
-        The dictionary.
+    D : array, data frame or SciPy sparse matrix of shape (features, atoms)
+        The dictionary. A sparse one stays sparse.
     X : array of shape (features, signals) or (features,)
-        The signals. The codes are float32 if ``D`` and ``X`` both are, else float64.
+        The signals. Entries that are masked, pandas' NA or None are missing. The codes are float32
+        if ``D`` and ``X`` both are, else float64.
     groups : array of shape (atoms,)
         A label for each atom, number or string. Groups may be unequal and interleaved.
+        A mapping or Series goes by the names of the columns of ``D``.
     lambda1 : float or array that broadcasts to the codes
-        The weight on single entries. Infinity forces a zero.
+        The weight on single entries. Infinity forces a zero. A mapping or Series goes by the names
+        of the columns of ``D``, or by the labels of the groups.
     lambda2 : float or array of shape (groups,)
         The weight on groups, in the order of their sorted labels. Infinity excludes a group.
+        A mapping or Series goes by label.
     collaborative : bool
         If false, group norms are taken signal by signal (HiLasso).
     positive : bool
@@ -88,8 +95,8 @@ def solve(
         Other non-negative values weigh the entries.
     tol : float
         Stop once the relative duality gap is at most this.
-    solver : {"auto", "douglas-rachford", "fista", "sparsa", "admm"}
-        "auto" takes the faster of the next two for the shapes. The last two are the paper's.
+    solver : {"auto", "working-sets", "douglas-rachford", "fista", "sparsa", "admm"}
+        "auto" takes the fastest of the next three for the shapes. The last two are the paper's.
     init : array of the codes' shape, optional
         Where to start, such as the codes of a similar problem.
     max_iter : int
@@ -114,13 +121,24 @@ def solve(
     problem = pose(
         D, X, groups, lambda1, lambda2, collaborative=collaborative, positive=positive, mask=mask
     )
+    if init is not None:
+        init = read_codes("init", init, D, X, problem.shape)
+    return solve_or_warn(problem, tol=tol, max_iter=max_iter, solver=solver, init=init)
+
+
+def solve_or_warn(
+    problem: Problem, *, tol: float, max_iter: int, solver: str, init: ArrayLike | None
+) -> Solution:
+    """What a public call does with its problem. The warning points at that call's caller."""
+    if isinstance(solver, str) and solver == "auto":
+        solver = WORKING_SETS if working_sets_pay(problem.fit, problem.penalty) else solver
     solution = solve_posed(problem, tol=tol, max_iter=max_iter, solver=solver, init=init)
     if solution.gap > tol:
         warnings.warn(
             f"The duality gap is {solution.gap:.1e} after {solution.n_iter} iterations, above "
             f"tol={tol:g}. Raise max_iter or tol.",
             ConvergenceWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return solution
 
@@ -135,12 +153,21 @@ def solve_posed(
 ) -> Solution:
     """`solve` without its warning, for callers that mean to stop early.
 
-    Filtering the warning instead would change the filters of every thread.
+    Filtering the warning instead would change the filters of every thread. Here "auto" never takes
+    working sets, because a few iterations on the first small set would say little about the rest.
     """
     fit, penalty = problem.fit, problem.penalty
     start = None if init is None else problem.import_codes(init)
-    codes, gap, n_iter = minimise(choose_solver(solver, fit), fit, penalty, start, tol, max_iter)
-    objective = fit.value(codes) + float(penalty.value(codes).sum(dtype=float))
+    if isinstance(solver, str) and solver == WORKING_SETS:
+        codes, _, gap, n_iter = minimise_on_working_sets(
+            fit, penalty, problem.norms, start, tol, max_iter
+        )
+        used = rows_in_use(codes)
+        objective = fit.restrict(used).value(codes[used]) + penalty.total(codes)
+    else:
+        algorithm = choose_solver(solver, fit)
+        codes, _, gap, n_iter = minimise(algorithm, fit, penalty, start, tol, max_iter)
+        objective = fit.value(codes) + penalty.total(codes)
     return Solution(
         problem.export_codes(codes),
         objective * problem.objective_unit,

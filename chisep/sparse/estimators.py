@@ -10,7 +10,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from chisep.errors import UsageError
 from chisep.sparse import checks
+from chisep.sparse.arrays import is_masked, nan_for_gaps
 from chisep.sparse.coding import solve
+from chisep.sparse.labelled import axis_labels, in_order
 from chisep.sparse.learning import learn_dictionary, learn_jointly
 from chisep.sparse.linalg import unit_columns
 
@@ -30,8 +32,9 @@ class _Coder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     groups_: NDArray
 
     def transform(self, X: ArrayLike) -> NDArray:
-        """Code (samples, features) into (samples, atoms). NaN marks a missing entry."""
+        """Code (samples, features) into (samples, atoms). NaN or masked entries are missing."""
         check_is_fitted(self)
+        X = nan_for_gaps("X", X)
         samples = validate_data(self, X, reset=False, dtype=_FLOATS, ensure_all_finite="allow-nan")
         size = len(samples) if self.batch_size is None else self.batch_size
         checks.count("batch_size", size, least=1)
@@ -42,7 +45,7 @@ class _Coder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def inverse_transform(self, X: ArrayLike) -> NDArray:
         """Rebuild (samples, features) from (samples, atoms) codes."""
         check_is_fitted(self)
-        codes = check_array(X, dtype=_FLOATS)
+        codes = check_array(nan_for_gaps("X", X), dtype=_FLOATS)
         if codes.shape[1] != len(self.components_):
             raise UsageError(
                 f"Expected codes for {len(self.components_)} atoms, got {codes.shape}."
@@ -66,6 +69,9 @@ class _Coder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def _read_examples(self, X: ArrayLike, y: ArrayLike | None) -> tuple[NDArray, NDArray]:
         """Return the samples, with missing entries at zero, and a label for each."""
         options: dict[str, Any] = {"dtype": _FLOATS, "ensure_all_finite": "allow-nan"}
+        X = nan_for_gaps("X", X)
+        if is_masked(y):
+            checks.complete("y", np.ma.getmaskarray(np.ma.asarray(y)))
         if y is None:
             samples = validate_data(self, X, **options)
             return np.nan_to_num(samples), np.zeros(len(samples), int)
@@ -134,14 +140,19 @@ class SparseGroupCoder(_Coder):
         if self.dictionary is None:
             atoms = unit_columns(samples.T).T
         else:
-            atoms = check_array(self.dictionary, dtype=_FLOATS, input_name="dictionary")
+            atoms = check_array(
+                nan_for_gaps("dictionary", self.dictionary), dtype=_FLOATS, input_name="dictionary"
+            )
             labels = np.zeros(len(atoms), int)
         if atoms.shape[1] != samples.shape[1]:
             raise UsageError(
                 f"dictionary must have shape (atoms, {samples.shape[1]}) to match X, "
                 f"of shape {samples.shape}, got {atoms.shape}."
             )
-        self.groups_ = checks.labels(labels if self.groups is None else self.groups, len(atoms))
+        if self.groups is not None:
+            names = axis_labels(X if self.dictionary is None else self.dictionary, 0)
+            labels = in_order("groups", self.groups, names)
+        self.groups_ = checks.labels(labels, len(atoms))
         self.components_ = atoms
         return self
 

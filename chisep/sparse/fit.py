@@ -1,10 +1,11 @@
 """The data term, and the matrix products in which a solver should spend its time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from chisep.sparse.linalg import Floats, column_dots, product
 
@@ -37,6 +38,19 @@ class Fit:
         """Whether one product with an (atoms, atoms) matrix can replace, and beat, two with D."""
         return self.weights is None and self.D.shape[1] < 2 * self.D.shape[0]
 
+    @property
+    def entries(self) -> Floats:
+        """The numbers that are stored for the dictionary."""
+        return self.D
+
+    @cached_property
+    def squares(self) -> Floats:
+        """The squared norm of each atom."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.D.flags.c_contiguous:
+                return column_dots(self.D, self.D)
+            return np.vecdot(self.D.T, self.D.T)
+
     @cached_property
     def gram(self) -> Floats:
         """``D' D``."""
@@ -45,7 +59,7 @@ class Fit:
     @cached_property
     def targets(self) -> Floats:
         """The correlations of the atoms with the observed signals."""
-        return product(self.D.T, self.weigh(self.X))
+        return self.project(self.weigh(self.X))
 
     @cached_property
     def energy(self) -> Floats:
@@ -56,12 +70,34 @@ class Fit:
         weights = None if self.weights is None else self.weights.astype(dtype)
         return Fit(self.D.astype(dtype), self.X.astype(dtype), weights)
 
+    def atoms(self, chosen: NDArray[np.bool_]) -> Floats:
+        """Some columns of the dictionary, as a dense array."""
+        if self.D.flags.c_contiguous:
+            return self.D.compress(chosen, axis=1)
+        return self.D.T.compress(chosen, axis=0).T
+
+    def restrict(self, chosen: NDArray[np.bool_]) -> Self:
+        """The data term on some of the atoms alone."""
+        return self if chosen.all() else replace(self, D=self.atoms(chosen))
+
+    def divide(self, units: Floats | float) -> Self:
+        """The data term with each atom divided by its unit."""
+        return replace(self, D=self.D / np.asarray(units, self.D.dtype))
+
+    def rebuild(self, codes: Floats) -> Floats:
+        """``D A``."""
+        return product(self.D, codes)
+
+    def project(self, signals: Floats) -> Floats:
+        """``D' signals``."""
+        return product(self.D.T, signals)
+
     def weigh(self, signals: Floats) -> Floats:
         return signals if self.weights is None else self.weights * signals
 
     def residual(self, codes: Floats) -> Floats:
         """``X - D A``, unmasked."""
-        rebuilt = product(self.D, codes)
+        rebuilt = self.rebuild(codes)
         return np.subtract(self.X, rebuilt, out=rebuilt)
 
     def value(self, codes: Floats) -> float:
@@ -79,4 +115,4 @@ class Fit:
             return correlations, np.maximum(self.energy - gain, 0)
         residual = self.residual(codes)
         weighted = self.weigh(residual)
-        return product(self.D.T, weighted), column_dots(residual, weighted)
+        return self.project(weighted), column_dots(residual, weighted)

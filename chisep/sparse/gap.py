@@ -29,17 +29,32 @@ class Certificate(NamedTuple):
 
 def certify(fit: Fit, penalty: Penalty, codes: Floats, witness: Floats) -> Certificate:
     """Bound the suboptimality of ``codes``. Any ``witness`` is valid; a good one is tight."""
+    if penalty.absent:
+        correlations, squares = fit.correlate(codes)
+        objective = float(squares.sum(dtype=float) / 2)
+        return Certificate(objective, _stationarity(fit, penalty, codes, correlations))
+    return certify_scaled(fit, penalty, codes, settle_free_entries(fit, penalty, witness), None)
+
+
+def feasible_scale(penalty: Penalty, correlations: Floats) -> Floats:
+    """The factor, at most one, that brings a settled witness's correlations into the dual ball."""
+    binding = np.where(penalty.free, 0, correlations) if penalty.free.any() else correlations
+    return 1 / penalty.dual_norm(binding, at_least=1, steps=_NEWTON_STEPS).astype(float)
+
+
+def certify_scaled(
+    fit: Fit, penalty: Penalty, codes: Floats, witness: Floats, scale: Floats | None
+) -> Certificate:
+    """`certify` for a settled witness.
+
+    With the `feasible_scale` of a larger dictionary, the bound holds for that one.
+    """
     correlations, squares = fit.correlate(codes)
     cost = penalty.value(codes)
     objective = float(squares.sum(dtype=float) / 2 + cost.sum(dtype=float))
-    if penalty.absent:
-        return Certificate(objective, _stationarity(fit, penalty, codes, correlations))
-
-    if penalty.free.any():
-        witness = _settle_free_entries(fit, penalty, witness)
     dual, dual_squares = (correlations, squares) if witness is codes else fit.correlate(witness)
-    binding = np.where(penalty.free, 0, dual) if penalty.free.any() else dual
-    scale = 1 / penalty.dual_norm(binding, at_least=1, steps=_NEWTON_STEPS).astype(float)
+    if scale is None:
+        scale = feasible_scale(penalty, dual)
 
     # Primal minus dual is |R - scale R_w|^2 / 2 + penalty - scale <codes, dual>, for the residuals
     # R of the codes and R_w of the witness. Expanded in small terms, no large ones cancel.
@@ -58,12 +73,14 @@ def _stationarity(fit: Fit, penalty: Penalty, codes: Floats, correlations: Float
     return float(np.linalg.norm(slope) / np.linalg.norm(penalty.constrain(fit.targets)))
 
 
-def _settle_free_entries(fit: Fit, penalty: Penalty, witness: Floats) -> Floats:
+def settle_free_entries(fit: Fit, penalty: Penalty, witness: Floats) -> Floats:
     """Move the unpenalised entries until the residual no longer pulls on them.
 
     Their part of the dual ball is a single point (a half-line if positive), which no scaling of
     the residual would reach.
     """
+    if not penalty.free.any():
+        return witness
     free = np.broadcast_to(penalty.free, witness.shape)
     if penalty.positive:
         # With atoms that all point the same way, as spectra do, raising them together is enough.
@@ -75,11 +92,11 @@ def _settle_free_entries(fit: Fit, penalty: Penalty, witness: Floats) -> Floats:
 
     residual, witness = fit.residual(witness), witness.copy()
     if fit.weights is None and penalty.free.shape[1] == 1 and not penalty.positive:
-        witness[free[:, 0]] += np.linalg.lstsq(fit.D[:, free[:, 0]], residual)[0]
+        witness[free[:, 0]] += np.linalg.lstsq(fit.atoms(free[:, 0]), residual)[0]
         return witness
     mask = np.ones_like(fit.X) if fit.weights is None else np.sqrt(fit.weights)
     for j in np.flatnonzero(free.any(axis=0)):
-        atoms, target = mask[:, j, None] * fit.D[:, free[:, j]], mask[:, j] * residual[:, j]
+        atoms, target = mask[:, j, None] * fit.atoms(free[:, j]), mask[:, j] * residual[:, j]
         if penalty.positive:
             from scipy.optimize import nnls
 

@@ -1,5 +1,7 @@
 """A partition of the atoms into groups, and reductions over each group."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,23 +18,37 @@ class Groups:
     """
 
     def __init__(self, labels: NDArray) -> None:
-        self.labels, self.index, self.sizes = np.unique(
-            labels, return_inverse=True, return_counts=True
-        )
-        self._order = np.argsort(self.index, kind="stable")
+        in_runs = len(labels) > 0 and bool((labels[1:] >= labels[:-1]).all())
+        if in_runs:  # The usual case needs no sort.
+            starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+            self.labels, self.sizes = labels[starts], np.diff(starts, append=len(labels))
+            self.index = np.arange(len(starts)).repeat(self.sizes)
+        else:
+            self.labels, self.index, self.sizes = np.unique(
+                labels, return_inverse=True, return_counts=True
+            )
         # Equal runs of atoms are an axis of a reshaped array, which is several times faster.
-        self._regular = bool(
-            len(self) and np.ptp(self.sizes) == 0 and (np.diff(self.index) >= 0).all()
-        )
+        self._regular = in_runs and bool(np.ptp(self.sizes) == 0)
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @cached_property
+    def order(self) -> NDArray[np.intp]:
+        """The atoms, group by group."""
+        return np.argsort(self.index, kind="stable")
+
+    def restrict(self, atoms: NDArray[np.bool_]) -> tuple["Groups", NDArray[np.intp]]:
+        """The groups of some of the atoms, and the number that each has here."""
+        groups = Groups(self.index[atoms])
+        numbers, groups.labels = groups.labels, self.labels[groups.labels]
+        return groups, numbers
 
     def reduce(self, operation: np.ufunc, values: NDArray) -> NDArray:
         """Reduce the rows of each group: (atoms, ...) to (groups, ...)."""
         if self._regular:
             return operation.reduce(self._blocks(values), axis=1)
-        return operation.reduceat(values[self._order], np.cumsum(self.sizes) - self.sizes)
+        return operation.reduceat(values[self.order], np.cumsum(self.sizes) - self.sizes)
 
     def inner(self, left: Floats, right: Floats, *, pooled: bool) -> Floats:
         """Inner products by group: (groups, signals), or (groups, 1) if ``pooled`` over signals."""

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from chisep.errors import ChisepWarning, UsageError
 from chisep.sparse import checks
+from chisep.sparse.arguments import Arguments, read_arguments
+from chisep.sparse.arrays import Flags, with_gaps
 from chisep.sparse.coding import Solution, solve, solve_posed
 from chisep.sparse.linalg import Floats, unit_columns
-from chisep.sparse.problem import pose, read_data
+from chisep.sparse.problem import pose
 
 # Rough codes teach the atoms as much as exact ones.
 _ROUGH_TOL = 1e-2
@@ -38,7 +40,7 @@ def learn_dictionary(
     Parameters
     ----------
     X : array of shape (features, signals)
-        Signals that are all zero are ignored.
+        Signals that are all zero are ignored. The masked entries of a masked array are missing.
     n_atoms : int
     lambda1 : float
         The default suits signals of unit norm.
@@ -60,7 +62,8 @@ def learn_dictionary(
     ChisepWarning
         If ``lambda1`` is so large that no atom was ever used.
     """
-    X = checks.matrix("X", X, "(features, signals)")
+    X, missing = with_gaps("X", X)
+    X = checks.matrix("X", X if missing is None else np.where(missing, 0, X), "(features, signals)")
     checks.non_negative("lambda1", lambda1)
     for name, value in {"n_atoms": n_atoms, "n_iter": n_iter, "batch_size": batch_size}.items():
         checks.count(name, value, least=1)
@@ -78,8 +81,11 @@ def learn_dictionary(
     copies[...] = unit_columns(copies * rng.uniform(0.5, 1.5, copies.shape))
     usage, targets = np.zeros((n_atoms, n_atoms)), np.zeros(D.T.shape)
     for step in range(1, n_iter + 1):
-        batch = X[:, rng.choice(examples, min(batch_size, examples.size), replace=False)]
-        codes = _code_roughly(D, batch, lambda1, positive).astype(float)
+        drawn = rng.choice(examples, min(batch_size, examples.size), replace=False)
+        batch, seen = X[:, drawn], None if missing is None else ~missing[:, drawn]
+        codes = _code_roughly(D, batch, lambda1, positive, seen).astype(float)
+        if seen is not None:  # Filled in from the model, a gap pulls the atoms nowhere.
+            batch = np.where(seen, batch, D @ codes)
         memory = (1 - 1 / step) ** _FORGETTING
         usage, targets = memory * usage + codes @ codes.T, memory * targets + codes @ batch.T
         if step % _REVIVAL_PERIOD == 0:
@@ -152,16 +158,16 @@ def learn_jointly(
     JointSolution
     """
     checks.count("n_iter", n_iter, least=0)
-    signals, weights = _read_batches(D, batches, masks)
-    atoms = _as_atoms(np.asarray(D, np.result_type(*signals)), positive)
+    first = checks.matrix("D", D, "(features, atoms)")
+    given = _read_batches(D, batches, groups, lambda1, lambda2, masks)
+    signals, weights = [batch.X for batch in given], [batch.mask for batch in given]
+    atoms = _as_atoms(first.astype(np.result_type(*signals), copy=False), positive)
     stiffest = max(float(np.max(w, initial=0)) ** 2 if w is not None else 1 for w in weights) or 1
 
-    def code(X: Floats, mask: Floats | None, init: Floats | None = None) -> Solution:
-        return solve(
-            atoms, X, groups, lambda1, lambda2, positive=positive, mask=mask, tol=tol, init=init
-        )
+    def code(batch: Arguments, init: Floats | None = None) -> Solution:
+        return solve(**batch._replace(D=atoms)._asdict(), positive=positive, tol=tol, init=init)
 
-    solutions = list(map(code, signals, weights))
+    solutions = list(map(code, given))
     objectives = [sum(solution.objective for solution in solutions)]
     for _ in range(n_iter):
         codes = [solution.codes for solution in solutions]
@@ -173,32 +179,39 @@ def learn_jointly(
             usage += A @ A.T
             targets += A @ filled.T
         atoms = _update_atoms(atoms, usage, targets, positive)
-        solutions = list(map(code, signals, weights, codes))
+        solutions = list(map(code, given, codes))
         objectives.append(sum(solution.objective for solution in solutions))
     return JointSolution(atoms, solutions, np.array(objectives))
 
 
 def _read_batches(
-    D: ArrayLike, batches: Sequence[ArrayLike], masks: Sequence[ArrayLike | None] | None
-) -> tuple[list[Floats], list[Floats | None]]:
+    D: ArrayLike,
+    batches: Sequence[ArrayLike],
+    groups: ArrayLike,
+    lambda1: ArrayLike,
+    lambda2: ArrayLike,
+    masks: Sequence[ArrayLike | None] | None,
+) -> list[Arguments]:
     if not len(batches):
         raise UsageError("batches is empty. Pass a list of (features, signals) arrays.")
     masks = [None] * len(batches) if masks is None else masks
     if len(masks) != len(batches):
         raise UsageError(f"Pass one mask for each of the {len(batches)} batches, got {len(masks)}.")
     for batch in batches:
-        if len(shape := checks.real_array("A batch", batch).shape) != 2:
+        if len(shape := with_gaps("A batch", batch)[0].shape) != 2:
             raise UsageError(f"Pass a list of (features, signals) arrays, got one of {shape}.")
-    data = [read_data(D, X, mask) for X, mask in zip(batches, masks, strict=True)]
-    return [X for _, X, _ in data], [mask for _, _, mask in data]
+    pairs = zip(batches, masks, strict=True)
+    return [read_arguments(D, X, groups, lambda1, lambda2, mask)[0] for X, mask in pairs]
 
 
 def _as_atoms(columns: Floats, positive: bool) -> Floats:
     return unit_columns(np.maximum(columns, 0) if positive else columns)
 
 
-def _code_roughly(D: Floats, X: Floats, lambda1: float, positive: bool) -> Floats:
-    lasso = pose(D, X, np.zeros(D.shape[1]), lambda1, 0, positive=positive)
+def _code_roughly(
+    D: Floats, X: Floats, lambda1: float, positive: bool, seen: Flags | None
+) -> Floats:
+    lasso = pose(D, X, np.zeros(D.shape[1]), lambda1, 0, positive=positive, mask=seen)
     return solve_posed(lasso, tol=_ROUGH_TOL, max_iter=_ROUGH_MAX_ITER).codes
 
 

@@ -14,6 +14,15 @@ def product(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
     return np.matmul(left, right, out=out)
 
 
+def as_columns(array: NDArray) -> NDArray:
+    """View a vector as a matrix of one column."""
+    return array[:, None] if array.ndim == 1 else array
+
+
+def rows_in_use(array: NDArray) -> NDArray[np.bool_]:
+    return np.asarray(array.any(axis=1))
+
+
 def column_dots(left: Floats, right: Floats) -> Floats:
     """The inner product of each column of ``left`` with the same column of ``right``."""
     return np.einsum("is,is->s", left, right)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from chisep.errors import UsageError
 from chisep.sparse import checks
-from chisep.sparse.coding import ConvergenceWarning, Solution, solve
-from chisep.sparse.groups import Groups
-from chisep.sparse.problem import pose, read_data
+from chisep.sparse.arguments import read_arguments
+from chisep.sparse.coding import ConvergenceWarning, Solution, solve_or_warn
+from chisep.sparse.problem import Problem, pose
 
 _NEWTON_STEPS = 60  # Each at least halves the distance to the root; a handful are usually enough.
 _ROUNDING_MARGIN = 16  # In rounding errors, so that the codes at lambda-max are exactly zero.
@@ -55,14 +55,18 @@ def lambda_max(
     problem = pose(
         D, X, groups, lambda1, lambda2, collaborative=collaborative, positive=positive, mask=mask
     )
+    pull = problem.penalty.constrain(problem.fit.targets)
+    return np.inf if (pull * problem.penalty.free).any() else largest_scale(problem)
+
+
+def largest_scale(problem: Problem) -> float:
+    """`lambda_max`, as if the entries without a penalty were absent."""
     penalty = problem.penalty.astype(float)
-    pull = penalty.constrain(problem.fit.targets.astype(float))
+    pull = penalty.constrain(problem.fit.targets.astype(float)) * ~penalty.free
     if not pull.any():
         return 0.0
-    if (pull * penalty.free).any():
-        return np.inf
     norm = penalty.dual_norm(pull, at_least=np.finfo(float).tiny ** 0.5, steps=_NEWTON_STEPS)
-    return float(norm.max()) * (1 + _ROUNDING_MARGIN * float(np.finfo(problem.fit.D.dtype).eps))
+    return float(norm.max()) * (1 + _ROUNDING_MARGIN * float(np.finfo(problem.dtype).eps))
 
 
 def solve_path(
@@ -94,27 +98,31 @@ def solve_path(
     iterator of (float, Solution)
         Each point is solved when it is asked for.
     """
+    checks.non_negative("tol", tol)
+    checks.count("max_iter", max_iter, least=0)
+    (D, X, groups, l1, l2, mask), _ = read_arguments(D, X, groups, lambda1, lambda2, mask)
     model: dict[str, Any] = {"collaborative": collaborative, "positive": positive, "mask": mask}
-    top = lambda_max(D, X, groups, lambda1, lambda2, **model)
     if scales is None:
+        top = lambda_max(D, X, groups, l1, l2, **model)
         if np.isinf(top):
             raise UsageError("Unpenalised entries make lambda_max infinite. Pass scales.")
         scales = (top or 1.0) * np.geomspace(1, 0.01, 20)
-    points = checks.real_array("scales", scales)
-    if points.ndim != 1:
-        raise UsageError(f"scales must have shape (points,), got {points.shape}.")
-    checks.require("scales", points, np.isfinite(points) & (points > 0), "positive and finite")
-    model |= {"tol": tol, "solver": solver, "max_iter": max_iter}
+    points = checks.scales("scales", scales)
+    least = points.min() if points.size else np.float64(1)
+    problem = pose(D, X, groups, least * l1, least * l2, **model)
+    return zip(points.tolist(), follow(problem, points / least, tol, max_iter, solver), strict=True)
 
-    def walk() -> Iterator[tuple[float, Solution]]:
-        codes = None
-        for scale in points.astype(float):
-            lambdas = scale * np.asarray(lambda1), scale * np.asarray(lambda2)
-            solution = solve(D, X, groups, *lambdas, init=codes, **model)
-            codes = solution.codes
-            yield float(scale), solution
 
-    return walk()
+def follow(
+    problem: Problem, factors: NDArray, tol: float, max_iter: int, solver: str
+) -> Iterator[Solution]:
+    """Solve with the lambdas times each factor, of at least one, from the solution before."""
+    codes = None
+    for factor in factors:
+        point = problem.times(factor)
+        solution = solve_or_warn(point, tol=tol, max_iter=max_iter, solver=solver, init=codes)
+        codes = solution.codes
+        yield solution
 
 
 @dataclass(frozen=True)
@@ -165,7 +173,7 @@ def choose_lambdas(
     -------
     LambdaChoice
     """
-    D, X, observed = read_data(D, X, mask)
+    (D, X, groups, _, _, observed), partition = read_arguments(D, X, groups, 0, 0, mask)
     observed = np.broadcast_to(1 if observed is None else observed, X.shape)
     hidden = _hide(observed > 0, held_out, seed)
     # Weighted up, the rest pull as hard as all entries would, so the lambdas carry over.
@@ -174,8 +182,7 @@ def choose_lambdas(
     stopping: dict[str, Any] = {"tol": _HELD_OUT_TOL, "max_iter": _HELD_OUT_MAX_ITER}
     energy = np.sum(np.square((observed * X)[hidden], dtype=float)) or 1.0
 
-    n_groups = max(len(Groups(checks.labels(groups, D.shape[1]))), 1)
-    group_entries = D.shape[1] / n_groups * (X[0].size if collaborative else 1)
+    group_entries = len(groups) / max(len(partition), 1) * (X[0].size if collaborative else 1)
     trials = []
     for balance in _BALANCES:
         ratio = balance * group_entries**0.5

@@ -60,13 +60,9 @@ class Penalty:
         """The penalty on some of the atoms alone."""
         if atoms.all():
             return self
-        index = self.groups.index[atoms]
-        return replace(
-            self,
-            groups=Groups(self.groups.labels[index]),
-            lambda1=self.lambda1 if len(self.lambda1) == 1 else self.lambda1[atoms],
-            lambda2=self.lambda2[np.bincount(index, minlength=len(self.groups)) > 0],
-        )
+        groups, numbers = self.groups.restrict(atoms)
+        lambda1 = self.lambda1 if len(self.lambda1) == 1 else self.lambda1[np.flatnonzero(atoms)]
+        return replace(self, groups=groups, lambda1=lambda1, lambda2=self.lambda2[numbers])
 
     def astype(self, dtype: DTypeLike) -> "Penalty":
         return replace(self, lambda1=self.lambda1.astype(dtype), lambda2=self.lambda2.astype(dtype))
@@ -86,6 +82,10 @@ class Penalty:
         if self.grouped:
             total += (self.lambda2 * self.norms(codes)).sum(axis=0)
         return total
+
+    def total(self, codes: Floats) -> float:
+        """The same over all signals."""
+        return float(self.value(codes).sum(dtype=float))
 
     def constrain(self, values: Floats) -> Floats:
         """The nearest codes whose penalty is finite."""

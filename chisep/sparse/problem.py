@@ -1,16 +1,20 @@
 """From the caller's arguments to a checked, well-scaled problem, and back."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chisep.errors import UsageError
 from chisep.sparse import checks
+from chisep.sparse.arguments import read_arguments, read_codes
+from chisep.sparse.compressed import CompressedFit
 from chisep.sparse.fit import Fit
-from chisep.sparse.groups import Groups
-from chisep.sparse.linalg import Floats, column_dots
+from chisep.sparse.linalg import Floats, as_columns
 from chisep.sparse.penalty import Penalty
+
+# While the largest squared norm of an atom is within these, no product overflows or vanishes.
+_SAFE_SQUARES = 2.0**-16, 2.0**40
 
 
 @dataclass(frozen=True)
@@ -23,8 +27,11 @@ class Problem:
     ----------
     fit : Fit
     penalty : Penalty
+    norms : ndarray of shape (kept atoms,)
+        Of the atoms here.
     shape : tuple
-        The shape of the caller's codes.
+    dtype : dtype
+        Of the caller's codes.
     kept : ndarray of shape (kept atoms,)
         The caller's index of each atom here.
     code_units : ndarray of shape (kept atoms, 1)
@@ -34,22 +41,27 @@ class Problem:
 
     fit: Fit
     penalty: Penalty
+    norms: Floats
     shape: tuple[int, ...]
+    dtype: np.dtype
     kept: NDArray[np.intp]
     code_units: Floats
     objective_unit: float
 
+    def times(self, factor: float) -> "Problem":
+        """The problem with both lambdas raised by a factor. It shares what the data term stores."""
+        penalty = self.penalty.astype(float).times(factor)
+        return replace(self, penalty=_capped(penalty, self.fit.D.dtype))
+
     def import_codes(self, init: ArrayLike) -> Floats:
         """Check the caller's starting codes, and make them feasible."""
-        codes = checks.finite("init", checks.real_array("init", init))
-        if codes.shape != self.shape:
-            raise UsageError(f"init must have the codes' shape, {self.shape}, got {codes.shape}.")
-        codes = _as_columns(codes)[self.kept] / self.code_units
+        codes = as_columns(read_codes("init", init, None, None, self.shape))
+        codes = codes[self.kept] / self.code_units
         return self.penalty.constrain(np.ascontiguousarray(codes, self.fit.D.dtype))
 
     def export_codes(self, codes: Floats) -> Floats:
-        result = np.zeros(self.shape, self.fit.D.dtype)
-        _as_columns(result)[self.kept] = codes * self.code_units
+        result = np.zeros(self.shape, self.dtype)
+        as_columns(result)[self.kept] = codes * self.code_units
         return result
 
     def active_groups(self, codes: Floats) -> NDArray:
@@ -67,86 +79,91 @@ def pose(
     collaborative: bool = True,
     positive: bool = False,
     mask: ArrayLike | None = None,
+    constant: Floats | None = None,
 ) -> Problem:
-    """Check the arguments of `solve` and build the problem they describe."""
-    D, X, mask = read_data(D, X, mask)
-    shape = D.shape[1:] + X.shape[1:]
-    partition = Groups(checks.labels(groups, D.shape[1]))
-    l1 = _as_columns(checks.weights("lambda1", lambda1, shape, "the codes' shape"))
-    l2 = checks.weights("lambda2", lambda2, (len(partition),), "one value per group")
-    l2 = np.broadcast_to(l2, len(partition))[:, None]
+    """Check the arguments of `solve` and build the problem they describe.
 
-    X, signal_unit = _normalise(_as_columns(X))
-    D, dictionary_unit = _normalise(D)
+    ``constant`` centres a sparse dictionary, as in `CompressedFit`.
+    """
+    (D, X, _, l1, l2, mask), partition = read_arguments(D, X, groups, lambda1, lambda2, mask)
+    shape, dtype = D.shape[1:] + X.shape[1:], X.dtype
+    l1, l2 = as_columns(l1), l2[:, None]
+
+    X, signal_unit = _normalise(as_columns(X))
     weights, mask_unit = None, 1.0
     if mask is not None:
-        mask, mask_unit = _normalise(_as_columns(mask), slack=2)
+        mask, mask_unit = _normalise(as_columns(mask), slack=2)
         weights = np.ascontiguousarray(np.broadcast_to(mask * mask, X.shape))
+    fit, dictionary_unit = _build_fit(D, X, weights, constant)
     lambda_unit = np.float64(signal_unit * dictionary_unit * mask_unit**2)
     penalty = Penalty(
         partition, l1 / lambda_unit, l2 / lambda_unit, bool(collaborative), bool(positive)
     )
 
-    squares = column_dots(D, D)
-    usable = (squares > 0) & np.isfinite(l2[partition.index, 0]) & np.isfinite(l1).any(axis=1)
-    D, penalty, atom_units = _equalise(
-        D if usable.all() else D[:, usable], penalty.restrict(usable), squares[usable]
-    )
+    usable = (fit.squares > 0) & np.isfinite(l2[:, 0])[partition.index]
+    usable &= np.isfinite(l1).any(axis=1)
+    squares = fit.squares[usable]
+    fit, penalty, atom_units = _equalise(fit.restrict(usable), penalty.restrict(usable), squares)
     return Problem(
-        Fit(np.ascontiguousarray(D), np.ascontiguousarray(X), weights),
+        fit,
         penalty,
+        np.sqrt(squares) / atom_units,
         shape,
+        dtype,
         np.flatnonzero(usable),
-        (signal_unit / dictionary_unit / atom_units).astype(D.dtype)[:, None],
+        (signal_unit / dictionary_unit / atom_units).astype(fit.D.dtype)[:, None],
         (signal_unit * mask_unit) ** 2,
     )
 
 
-def read_data(
-    D: ArrayLike, X: ArrayLike, mask: ArrayLike | None
-) -> tuple[Floats, Floats, Floats | None]:
-    """Check the dictionary, signals and mask, give them one precision, and zero what is masked."""
-    D, X = checks.matrix("D", D, "(features, atoms)"), checks.real_array("X", X)
-    if X.ndim not in (1, 2) or len(X) != len(D):
-        raise UsageError(
-            f"X must have shape ({len(D)}, signals) or ({len(D)},) to match D, "
-            f"of shape {D.shape}, got {X.shape}."
-        )
-    dtype = checks.working_type(D, X)
-    if mask is not None:
-        mask = checks.weights("mask", mask, X.shape, "the shape of X")
-        mask = checks.finite("mask", mask).astype(dtype)
-        X = np.where(mask > 0, X, 0)
-    return D.astype(dtype, copy=False), checks.finite("X", X).astype(dtype, copy=False), mask
+def _build_fit(
+    D: Any, X: Floats, weights: Floats | None, constant: Floats | None
+) -> tuple[Fit, float]:
+    """The data term on a finite dictionary of moderate magnitude, and the unit taken out of it."""
+    if isinstance(D, np.ndarray):
+        # To reorder a large design would take longer than to solve on it.
+        fit = Fit(D if D.flags.forc else np.ascontiguousarray(D), np.ascontiguousarray(X), weights)
+    else:
+        doubles = D.astype(float, copy=False), np.ascontiguousarray(X, float)
+        fit = CompressedFit(*doubles, weights, constant)
+    # The norms are needed anyway, and any entry that is not finite shows in them.
+    if _SAFE_SQUARES[0] < fit.squares.max(initial=0) < _SAFE_SQUARES[1]:
+        return fit, 1.0
+    checks.finite("D", D)
+    unit = _unit(fit.entries, slack=1)
+    return fit.divide(unit), unit
 
 
-def _equalise(D: Floats, penalty: Penalty, squares: Floats) -> tuple[Floats, Penalty, Floats]:
+def _equalise(fit: Fit, penalty: Penalty, squares: Floats) -> tuple[Fit, Penalty, Floats]:
     """Give the atoms about unit norm; return them, their penalty and the norms taken out."""
-    groups, l1 = penalty.groups, penalty.lambda1
-    # A group's norm keeps its form only if all its atoms are scaled alike.
-    mean_squares = np.bincount(groups.index, squares, len(groups)) / groups.sizes
-    group_units = _power_of_two(np.sqrt(mean_squares))
-    units = group_units[groups.index] if penalty.grouped else _power_of_two(np.sqrt(squares))
+    groups, l1, l2 = penalty.groups, penalty.lambda1, penalty.lambda2
+    if penalty.grouped:  # A group's norm keeps its form only if all its atoms are scaled alike.
+        mean_squares = np.bincount(groups.index, squares, len(groups)) / groups.sizes
+        group_units = _power_of_two(np.sqrt(mean_squares))
+        units, l2 = group_units[groups.index], l2 / group_units[:, None]
+    else:
+        units = _power_of_two(np.sqrt(squares))
     if (units != 1).any():
-        D = D / units.astype(D.dtype)
+        fit = fit.divide(units)
         l1 = l1 / (units[:, None] if np.ptp(units) else units[0])
-    ceiling = float(np.finfo(D.dtype).max) ** 0.25  # Far above any correlation, and safe to square.
-    l1 = np.ascontiguousarray(np.where(l1 > ceiling, np.inf, l1), D.dtype)
-    l2 = np.minimum(penalty.lambda2 / group_units[:, None], ceiling).astype(D.dtype)
-    return D, replace(penalty, lambda1=l1, lambda2=l2), units
+    return fit, _capped(replace(penalty, lambda1=l1, lambda2=l2), fit.D.dtype), units
 
 
-def _as_columns(array: NDArray) -> NDArray:
-    return array[:, None] if array.ndim == 1 else array
+def _capped(penalty: Penalty, dtype: np.dtype) -> Penalty:
+    ceiling = float(np.finfo(dtype).max) ** 0.25  # Far above any correlation, and safe to square.
+    l1 = np.ascontiguousarray(np.where(penalty.lambda1 > ceiling, np.inf, penalty.lambda1), dtype)
+    return replace(penalty, lambda1=l1, lambda2=np.minimum(penalty.lambda2, ceiling).astype(dtype))
 
 
 def _normalise(array: Floats, slack: float = 256) -> tuple[Floats, float]:
     """Bring an array near one so that its squares neither overflow nor vanish; add its unit."""
+    unit = _unit(array, slack)
+    return array if unit == 1 else array / unit, unit
+
+
+def _unit(array: Floats, slack: float) -> float:
     peak = max(array.max(initial=0), -array.min(initial=0))
-    if peak == 0 or 1 / slack < peak < slack:
-        return array, 1.0
-    unit = float(_power_of_two(peak))
-    return array / unit, unit
+    return 1.0 if peak == 0 or 1 / slack < peak < slack else float(_power_of_two(peak))
 
 
 def _power_of_two(values: ArrayLike) -> NDArray[np.float64]:

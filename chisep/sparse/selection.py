@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chisep.sparse import checks
+from chisep.sparse.arguments import read_arguments, read_entry_weights
 from chisep.sparse.coding import Solution, solve
-from chisep.sparse.groups import Groups
 
 # Against the strongest group. On synthetic mixtures and digits, absent groups reached 0.27, but
 # never four times the crowd of the other absent ones; a quiet source often stands further clear.
@@ -49,19 +48,21 @@ def select_and_refit(
     Solution
         The refit's, except that ``n_iter`` and ``converged`` cover both steps.
     """
-    options: dict[str, Any] = {"positive": positive, "mask": mask, "tol": tol, "max_iter": max_iter}
-    first = solve(D, X, groups, lambda1, lambda2, **options)
+    given, partition = read_arguments(D, X, groups, lambda1, lambda2, mask)
+    options: dict[str, Any] = {"positive": positive, "tol": tol, "max_iter": max_iter}
+    first = solve(**given._asdict(), **options)
     if refit_lambda1 is not None:
-        weights = checks.weights("refit_lambda1", refit_lambda1, first.codes.shape, "the codes")
-        lambda1 = np.where(np.isinf(lambda1), np.inf, weights)
+        shape = first.codes.shape
+        weights = read_entry_weights("refit_lambda1", refit_lambda1, D, X, given.groups, shape)
+        given = given._replace(lambda1=np.where(np.isinf(given.lambda1), np.inf, weights))
 
-    partition = Groups(np.asarray(groups))
     # Codes times their atoms' norms, so that the scale of a group's atoms has no say.
     energy = np.square(first.codes, dtype=float).sum(axis=tuple(range(1, first.codes.ndim)))
-    energy *= np.square(D, dtype=float).sum(axis=0)
+    energy *= (given.D.astype(float) ** 2).sum(axis=0)
     present = strong_groups(np.sqrt(np.bincount(partition.index, energy, len(partition))))
 
-    refit = solve(D, X, groups, lambda1, np.where(present, 0, np.inf), init=first.codes, **options)
+    given = given._replace(lambda2=np.where(present, 0, np.inf))
+    refit = solve(**given._asdict(), init=first.codes, **options)
     return replace(
         refit, n_iter=first.n_iter + refit.n_iter, converged=first.converged and refit.converged
     )

@@ -3,6 +3,7 @@
 from collections import deque
 from itertools import islice
 from math import ceil, log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,23 +23,32 @@ _SINGLE_RESOLUTION = float(np.finfo(np.float32).eps)
 _PATIENCE = 60
 
 
+class Outcome(NamedTuple):
+    """Where a solver stopped, and the witness that proved the gap."""
+
+    codes: Floats
+    witness: Floats
+    gap: float
+    n_iter: int
+
+
 def minimise(
     solver: Solver, fit: Fit, penalty: Penalty, start: Floats | None, tol: float, max_iter: int
-) -> tuple[Floats, float, int]:
-    """Return codes, their relative gap and the number of iterations taken."""
+) -> Outcome:
+    """Iterate from ``start``, or from zero, until the relative gap is at most ``tol``."""
     zeros = np.zeros(fit.codes_shape, fit.D.dtype)
     if not (zeros.size and penalty.prox(fit.targets).any()):
-        return zeros, 0.0, 0
+        return Outcome(zeros, zeros, 0.0, 0)
     codes, gap = zeros if start is None else start, 1.0
     energy = objective = float(fit.energy.sum(dtype=float))
     if start is not None or not max_iter:
         objective, gap = certify(fit, penalty, codes, codes)
 
-    iterates = solver(fit, penalty, codes)
+    iterates, witness = solver(fit, penalty, codes), codes
     n_iter, rate = 0, log(10) / _STEPS_PER_DECADE
     history = {0: gap}
     while n_iter < max_iter:
-        too_fine = tol * (energy if penalty.absent else objective) < _SINGLE_RESOLUTION * energy
+        too_fine = too_fine_for_single(fit, tol * (energy if penalty.absent else objective))
         if codes.dtype == np.float32 and (too_fine or (gap > tol and _stalled(history))):
             fit, penalty, codes = fit.astype(float), penalty.astype(float), codes.astype(float)
             iterates = solver(fit, penalty, codes)
@@ -50,7 +60,12 @@ def minimise(
         n_iter += steps
         history[n_iter] = gap
         rate = log(previous / gap) / steps if 0 < gap < previous else 0.0
-    return codes, gap, n_iter
+    return Outcome(codes, witness, gap, n_iter)
+
+
+def too_fine_for_single(fit: Fit, difference: float) -> bool:
+    """Whether single precision is blind to this difference between objectives."""
+    return difference < _SINGLE_RESOLUTION * float(fit.energy.sum(dtype=float))
 
 
 def _steps_to_go(gap: float, tol: float, rate: float, n_iter: int) -> int:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from chisep.errors import UsageError
 from chisep.sparse import checks
+from chisep.sparse.arguments import read_groups
 from chisep.sparse.groups import Groups
 from chisep.sparse.linalg import unit_columns
 
@@ -74,9 +75,9 @@ def coherence(D: ArrayLike, groups: ArrayLike) -> Coherence:
     -------
     Coherence
     """
-    D = checks.matrix("D", D, "(features, atoms)")
-    partition = Groups(checks.labels(groups, D.shape[1]))
-    atoms = unit_columns(D.astype(checks.working_type(D), copy=False))
+    atoms = checks.matrix("D", D, "(features, atoms)")
+    partition = Groups(read_groups(groups, D, atoms.shape[1]))
+    atoms = unit_columns(atoms.astype(checks.working_type(atoms), copy=False))
     cross, typical = np.zeros((2, len(partition), len(partition)))
     for group in range(len(partition)):  # One group at a time, so memory is not atoms squared.
         members = np.flatnonzero(partition.index == group)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from chisep.sparse import working_sets
+
 MODELS = {
     "lasso": {"lambda1": 0.2, "lambda2": 0.0},
     "group-lasso": {"lambda1": 0.0, "lambda2": 0.5, "collaborative": False},
@@ -116,6 +118,13 @@ def variant(request):
     """Each model with each twist, and its optimal objective according to CVXPY."""
     problem = draw_problem(*request.param)
     return problem, cvxpy_optimum(problem)
+
+
+@pytest.fixture
+def small_sets(monkeypatch):
+    """Start working sets at two atoms, so that these small problems take several."""
+    for name in ("_DENSE_PACE", "_SPARSE_PACE"):
+        monkeypatch.setattr(working_sets, name, getattr(working_sets, name)._replace(first_size=2))
 
 
 @pytest.fixture(scope="session")

@@ -146,6 +146,7 @@ def test_solving_imports_nothing_heavy():
 import sys
 from chisep.sparse import solve
 solve([[1, 2], [3, 4]], [[1], [2]], [0, 1], [[0], [0.1]], 0, positive=True)
-print(*{"scipy", "sklearn"} & set(sys.modules))
+solve([[1.0] * 1000] * 300, [1] * 300, range(1000), 1, 1)  # On working sets.
+print(*{"numba", "pandas", "scipy", "sklearn"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

@@ -19,7 +19,7 @@ def fista(fit: Fit, penalty: Penalty, start: Floats) -> Iterator[tuple[Floats, F
     """
     codes, pull = start, fit.correlate(start)[0]
     ahead, pull_ahead = codes, pull
-    curvature, age = float(np.vdot(fit.D, fit.D)) / fit.D.shape[1], 0
+    curvature, age = float(fit.squares.mean()), 0
     if fit.weights is not None:
         curvature *= float(fit.weights.mean())
     stepped = penalty.times(1 / curvature)

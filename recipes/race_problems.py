@@ -81,7 +81,7 @@ def audio(notes: Path, mix: Path) -> Case:
     instruments = sorted(folder for folder in notes.iterdir() if folder.is_dir())
     count = AUDIO_ATOMS // len(instruments)
     D = np.hstack([note_spectra(folder, count) for folder in instruments])
-    stems = [read(path) for path in (sorted(mix.iterdir()) if mix.is_dir() else [mix])]
+    stems = [read(path) for path in (recordings_in(mix) if mix.is_dir() else [mix])]
     length = min(map(len, stems))
     frames = spectrogram(sum(stem[:length] for stem in stems))
     start = max(frames.shape[1] - AUDIO_FRAMES, 0) // 2
@@ -92,7 +92,7 @@ def audio(notes: Path, mix: Path) -> Case:
 
 def note_spectra(folder: Path, count: int) -> np.ndarray:
     """Take ``count`` short-time mean spectra, spread over the louder parts of the recordings."""
-    paths = sorted(folder.iterdir())
+    paths = recordings_in(folder)
     spectra = []
     for index in np.unique(np.linspace(0, len(paths) - 1, count).astype(int)):
         frames = spectrogram(read(paths[index]))
@@ -102,6 +102,11 @@ def note_spectra(folder: Path, count: int) -> np.ndarray:
         spectra += [mean for mean in means if np.linalg.norm(mean) >= loudest / 2]
     chosen = np.linspace(0, len(spectra) - 1, count).astype(int)
     return unit_columns(np.column_stack([spectra[index] for index in chosen]))
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    formats = soundfile.available_formats()
+    return sorted(path for path in folder.iterdir() if path.suffix[1:].upper() in formats)
 
 
 def read(path: Path) -> np.ndarray:

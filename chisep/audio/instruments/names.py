@@ -133,8 +133,8 @@ def _players(name: str, known: Sequence[str]) -> Sequence[str]:
         return [resolve_name(player, known) for player in players]
     usual = [each for ensemble in ENSEMBLES for each in ensemble.names]
     typed = name.casefold().strip()
-    close = difflib.get_close_matches(typed, usual, cutoff=0.75)
-    if close := close or [each for each in usual if each.endswith(f" {typed}")][:3]:
+    close = [each for each in usual if each.endswith(f" {typed}")][:3]
+    if close := close or difflib.get_close_matches(typed, usual, cutoff=0.75):
         raise UsageError(
             f"Unknown ensemble {name!r}. Did you mean {' or '.join(map(repr, close))}? "
             "'chisep instruments' lists them all."

@@ -16,9 +16,10 @@ _NOTES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 
 
 def instruments(bank: options.Banks = None, json: options.Json = False) -> None:
-    """List a bank's instruments, and which are easily confused."""
+    """List a bank's instruments, which are easily confused, and the ensembles they make up."""
     from chisep.audio.instruments.coherence import easily_confused
     from chisep.audio.instruments.loading import load_bank
+    from chisep.audio.instruments.names import playable_ensembles
 
     loaded = load_bank(bank)
     confused = easily_confused(loaded)
@@ -26,13 +27,19 @@ def instruments(bank: options.Banks = None, json: options.Json = False) -> None:
         describe_instrument(loaded, name) | {"easily_confused_with": confused[name]}
         for name in sorted(loaded.names)
     ]
+    ensembles = playable_ensembles(loaded.names)
     if json:
-        terminal.print_json({"instruments": entries})
+        listed = [{"names": each.names, "players": each.players} for each in ensembles]
+        terminal.print_json({"instruments": entries, "ensembles": listed})
         return
     rows = [
         [*instrument_cells(entry), ", ".join(entry["easily_confused_with"])] for entry in entries
     ]
     terminal.print_table([*HEADERS, "Easily confused with"], rows, right={3, 4})
+    if ensembles:
+        terminal.say()
+        rows = [[", ".join(each.names), ", ".join(each.players)] for each in ensembles]
+        terminal.print_table(["Ensemble", "Players"], rows)
 
 
 def describe_instrument(bank: "Bank", name: str) -> dict[str, Any]:

@@ -91,8 +91,15 @@ def test_a_bad_call_gets_one_line_and_changes_no_file(chisep, solos, words, stat
 
 def test_the_built_in_instruments_are_listed_with_their_ranges(chisep):
     assert names(chisep("instruments --json")) == BUILT_IN.split()
-    rows = {line.split()[0]: line for line in chisep("instruments").out.splitlines()}
+    table = chisep("instruments").out.split("\n\n")[0]
+    rows = {line.split()[0]: line for line in table.splitlines()}
     assert "unpitched" in rows["drums"]
     assert "several" in rows["piano"]
     assert "trombone" in rows["horn"]
     assert "tuba" not in rows["flute"]
+
+
+def test_the_ensembles_that_a_bank_can_play_are_listed(chisep):
+    quartet = {"names": ["string quartet"], "players": ["violin", "violin", "viola", "cello"]}
+    assert quartet in chisep("instruments --json").json["ensembles"]
+    assert "wind quintet" in chisep("instruments").out

@@ -51,6 +51,8 @@ class Instrument:
         The share of its power that is unpitched strokes.
     seconds : float
         Of sound it was learned from.
+    known_as : int
+        Its class in the note network, or -1 if the network was not trained on it.
     """
 
     atoms: Floats
@@ -60,6 +62,7 @@ class Instrument:
     polyphony: float
     percussive: float
     seconds: float
+    known_as: int = -1
 
     @property
     def pitched(self) -> bool:
@@ -82,7 +85,10 @@ class Instrument:
         return spread_register(self.register)
 
     def to_dictionary(self) -> Dictionary:
-        return {field.name: np.asarray(getattr(self, field.name), "f4") for field in fields(self)}
+        entry = {field.name: np.asarray(getattr(self, field.name), "f4") for field in fields(self)}
+        if self.known_as < 0:
+            del entry["known_as"]
+        return entry
 
 
 def spread_register(counts: NDArray[np.floating]) -> Floats:
@@ -125,7 +131,7 @@ def read_instrument(bank: Bank, name: str) -> Instrument:
             "The bank was trained with analysis settings that this chisep does not have. "
             "Upgrade chisep, or train the bank again."
         )
-    entry = bank.dictionaries[name]
+    entry = {"known_as": np.array(-1), **bank.dictionaries[name]}
     pitched = len(entry["atoms"]) == TIMBRE_SIZE
     count = min(entry["atoms"].shape[1], MAX_ATOMS)
     shapes_and_bounds = {
@@ -134,6 +140,7 @@ def read_instrument(bank: Bank, name: str) -> Instrument:
         "harmonics": ((PITCHES, HARMONICS), -10, 10),
         "register": ((PITCHES,), 0, 1e9),
         **dict.fromkeys(("polyphony", "percussive", "seconds"), ((), 0, 1e9)),
+        "known_as": ((), -1, 1e3),
     }
     values: dict[str, Any] = {}
     for key, (shape, low, high) in shapes_and_bounds.items():
@@ -141,4 +148,4 @@ def read_instrument(bank: Bank, name: str) -> Instrument:
         if array is None or array.shape != shape or np.any((array < low) | (array > high)):
             raise ChisepError(f"The bank's entry for {name} is not valid ({key}). Train it again.")
         values[key] = array.astype(np.float32) if shape else float(array)
-    return Instrument(**values)
+    return Instrument(**values | {"known_as": int(values["known_as"])})

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from chisep.audio.instruments.ensembles import ENSEMBLES
+from chisep.audio.instruments.ensembles import ENSEMBLES, Ensemble
 from chisep.bank import check_name
 from chisep.errors import UsageError
 
@@ -106,6 +106,12 @@ def resolve_line_up(instruments: str | Sequence[str], known: Sequence[str]) -> t
             "or leave the line-up out to have it detected."
         )
     return line_up
+
+
+def playable_ensembles(known: Sequence[str]) -> list[Ensemble]:
+    """Return the ensembles that have a name, and all of whose players are in ``known``."""
+    named = (each for each in ENSEMBLES if each.names)
+    return [each for each in named if all(_find(player, known) for player in each.players)]
 
 
 def check_instrument_names(names: Sequence[str]) -> None:

@@ -16,6 +16,9 @@ from chisep.audio.io import Recording
 from chisep.audio.lineup.detection import Detection
 from chisep.audio.lineup.parts import name_parts
 from chisep.audio.lineup.search import choose_line_up
+from chisep.audio.scores.guidance import follow_score
+from chisep.audio.scores.notation import Score
+from chisep.audio.scores.transcription import write_down
 from chisep.audio.stems.synthesis import synthesise
 from chisep.audio.tracking.lines import track
 from chisep.bank import Bank
@@ -42,17 +45,26 @@ class Analysis(NamedTuple):
 
 @contextmanager
 def analyse(
-    recording: Recording, bank: Bank, names: Sequence[str] | None, progress: Progress
+    recording: Recording,
+    bank: Bank,
+    names: Sequence[str] | None,
+    progress: Progress,
+    *,
+    score: Score | None = None,
 ) -> Iterator[Analysis]:
-    """Run the stages on ``recording``. The line-up is detected unless ``names`` gives it."""
+    """Run the stages on ``recording``. ``score`` or ``names`` may give the line-up."""
     instruments = read_instruments(bank)
     listening, tracking = portion(progress, 0, HEARING_SHARE), portion(progress, HEARING_SHARE, 1)
+    aligning = portion(progress, HEARING_SHARE, HEARING_SHARE)
     with borrow_threads() as threads, ExitStack() as spools:
         spectrogram = cut_into_frames(recording)
         hearing = spools.enter_context(listen(spectrogram, threads, listening))
-        line_up = choose_line_up(hearing, instruments, names)
-        tracks = spools.enter_context(track(hearing, line_up.players, tracking))
+        line_up = choose_line_up(hearing, instruments, score.instruments if score else names)
+        guide = spools.enter_context(follow_score(hearing, line_up.players, score, aligning))
+        hearing = guide.hearing
+        tracks = spools.enter_context(track(hearing, line_up.players, tracking, guide.prior))
         parts = name_parts(hearing, tracks, line_up, instruments)
+        parts = write_down(hearing, tracks, parts, guide.written)
 
         def stems(progress: Progress) -> Iterator[Floats]:
             return synthesise(recording, hearing, tracks, parts, threads, progress)

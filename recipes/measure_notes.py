@@ -1,0 +1,117 @@
+"""Measure ``Part.notes`` against the notes of true stems, as onset F1 per player.
+
+python recipes/measure_notes.py ENSEMBLES [SET ...] [--score]
+
+ENSEMBLES/<set>/<piece>/<instrument>.flac are the true stems. Each stem's notes are found by pYIN,
+which shares nothing with chisep's hearing. It follows one line, so chordal parts are left out.
+"""
+
+import argparse
+import re
+from itertools import pairwise
+from pathlib import Path
+
+import librosa
+import mir_eval
+import numpy as np
+import soundfile
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+from scipy.signal import find_peaks
+
+import chisep
+
+RATE, HOP = 16000, 160
+ONSET_TOLERANCE = 0.1
+CHORDAL = ("piano", "guitar", "drums")
+LOW = ("double-bass", "bass-guitar", "tuba", "cello", "bassoon", "trombone", "horn", "voice")
+# In frames of 10 ms: the median that removes vibrato, and the shortest note.
+VIBRATO_FRAMES, SHORTEST_FRAMES = 13, 7
+# A dip in the level of this many decibels parts two notes; this far below the peak is silence.
+DIP_DB, SILENCE_DB = 6, 40
+
+
+def notes_of_stem(samples: NDArray, rate: int, instrument: str) -> NDArray:
+    """Return rows of start, end and MIDI pitch."""
+    samples = librosa.resample(samples, orig_sr=rate, target_sr=RATE)
+    lowest, highest = (36, 1100) if instrument in LOW else (95, 2200)
+    hertz, _, _ = librosa.pyin(
+        samples,
+        fmin=lowest,
+        fmax=highest,
+        sr=RATE,
+        frame_length=1024,
+        hop_length=HOP,
+        resolution=0.25,
+        n_thresholds=20,
+        max_transition_rate=100,
+    )
+    rms = librosa.feature.rms(y=samples, frame_length=512, hop_length=HOP)[0]
+    level = librosa.amplitude_to_db(rms, ref=np.max)
+    pitch = librosa.hz_to_midi(hertz)
+    pitch -= np.angle(np.nanmean(np.exp(2j * np.pi * pitch))) / (2 * np.pi)
+    pitch = median_filter(np.nan_to_num(pitch) * (level > -SILENCE_DB), VIBRATO_FRAMES)
+    keys = np.zeros(len(pitch))
+    for frame in range(1, len(pitch)):  # A note lasts until the pitch is clearly another.
+        is_held = abs(pitch[frame] - keys[frame - 1]) < 0.7
+        keys[frame] = keys[frame - 1] if is_held else round(pitch[frame])
+    notes = []
+    for start, end in pairwise(np.flatnonzero(np.diff(keys, prepend=-1, append=-1))):
+        dips, _ = find_peaks(-level[start:end], prominence=DIP_DB, wlen=41)
+        notes += [
+            (first * HOP / RATE, last * HOP / RATE, keys[start])
+            for first, last in pairwise([start, *(start + dips), end])
+            if keys[start] and last - first >= SHORTEST_FRAMES
+        ]
+    return np.reshape(notes, (-1, 3))
+
+
+def onset_scores(true: NDArray, found: NDArray) -> tuple[float, float, float]:
+    """Precision, recall and F1 of notes with the right pitch and start; ends do not count."""
+    return mir_eval.transcription.precision_recall_f1_overlap(
+        true[:, :2],
+        librosa.midi_to_hz(true[:, 2]),
+        found[:, :2],
+        librosa.midi_to_hz(found[:, 2]),
+        onset_tolerance=ONSET_TOLERANCE,
+        offset_ratio=None,
+    )[:3]
+
+
+def measure(piece: Path, *, with_score: bool) -> list[tuple[float, float, float]]:
+    stems = {file.stem: soundfile.read(file) for file in sorted(piece.glob("*.flac"))}
+    rate = next(iter(stems.values()))[1]
+    mix = sum(samples for samples, _ in stems.values())
+    line_up = [re.sub(r"-\d$", "", name) for name in stems]
+    told = {"score": piece / "score.mid"} if with_score else {"instruments": line_up}
+    return [
+        onset_scores(
+            notes_of_stem(stems[part.name][0], rate, part.instrument),
+            np.reshape(part.notes, (-1, 4)),
+        )
+        for part in chisep.separate(mix, sample_rate=rate, fast=True, **told).parts
+        if part.instrument not in CHORDAL
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("ensembles", type=Path)
+    parser.add_argument("sets", nargs="*")
+    parser.add_argument("--score", action="store_true", help="follow each piece's score.mid")
+    arguments = parser.parse_args()
+    print(f"{'set':12}players  precision  recall    F1")
+    for name in arguments.sets or sorted(each.name for each in arguments.ensembles.iterdir()):
+        rows = [
+            row
+            for piece in sorted((arguments.ensembles / name).iterdir())
+            if not arguments.score or (piece / "score.mid").exists()
+            for row in measure(piece, with_score=arguments.score)
+        ]
+        if rows:
+            precision, recall, f1 = np.mean(rows, axis=0)
+            print(f"{name:12}{len(rows):7}{precision:11.2f}{recall:8.2f}{f1:6.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,29 +1,30 @@
 """A recording, or an excerpt of one, that can be read block by block any number of times."""
 
+import io
 import math
 import numbers
 import os
+import shutil
 import stat
+import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+import weakref
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chisep.audio.frames.grid import Floats
-from chisep.audio.io.containers import inspect_container
-from chisep.audio.io.decoders import (
-    ArrayDecoder,
-    Decoder,
-    FfmpegDecoder,
-    SndfileDecoder,
-    UnreadableError,
-)
+from chisep.arrays import Floats
+from chisep.audio.io.decoders import ArrayDecoder, Decoder, UnreadableError
+from chisep.audio.io.files import FileDecoder
+from chisep.audio.io.flaws import describe_flaws
+from chisep.audio.io.tags import Tags, read_tags
 from chisep.errors import ChisepError, ChisepWarning, UsageError
 
-Source = str | os.PathLike[str] | ArrayLike
+Source = str | os.PathLike[str] | IO[bytes] | ArrayLike
 
 # Far outside real use. They bound the memory that one second of a file can claim.
 MIN_SAMPLE_RATE = 1000
@@ -43,6 +44,10 @@ class Recording:
     path : Path or None
         Its file, if it has one.
     sample_rate, channels : int
+    speakers : tuple of str
+        Where each channel is played, such as ``("FL", "FR")``; always in WAV's order.
+    track : int or None
+        Which of its file's sound tracks it is, from 1; None for an array.
     start : float
         Seconds of the source that come before the first block.
     estimated_samples : int
@@ -50,11 +55,12 @@ class Recording:
     """
 
     def __init__(
-        self, decoder: Decoder, path: Path | None, start: float, duration: float | None
+        self, decoder: Decoder, name: str, path: Path | None, start: float, duration: float | None
     ) -> None:
-        self.path = path
-        self.name = "the array" if path is None else str(path)
-        self.sample_rate, self.channels = decoder.sample_rate, decoder.channels
+        self.name, self.path = name, path
+        self.sample_rate, self.speakers = decoder.sample_rate, decoder.speakers
+        self.channels = len(self.speakers)
+        self.track = decoder.track if isinstance(decoder, FileDecoder) else None
         self.start = start
         self._decoder = decoder
         self._first = round(start * self.sample_rate)
@@ -65,6 +71,13 @@ class Recording:
     def __repr__(self) -> str:
         return f"<Recording {self.name}: {self.sample_rate} Hz, {self.channels} channel(s)>"
 
+    def tags(self) -> Tags:
+        """Read the title, the cover and the like, with the timecode moved to the excerpt."""
+        if not isinstance(self._decoder, FileDecoder):
+            return Tags()
+        with explain_read_errors(self.name):
+            return read_tags(self._decoder.path, self.track or 1).starting_at(self._first)
+
     def blocks(self) -> Iterator[Floats]:
         """Yield the sound as new float32 arrays of shape (samples, channels), none empty.
 
@@ -72,6 +85,11 @@ class Recording:
         ------
         ChisepError
             If there are no samples, one is not finite, or the file changes between passes.
+
+        Warns
+        -----
+        ChisepWarning
+            After the first pass: of damage, and if one of several sound tracks was taken unasked.
         """
         count = 0
         with explain_read_errors(self.name), closing(self._decoder.read(self._first)) as blocks:
@@ -103,18 +121,22 @@ class Recording:
             if count != self.estimated_samples:
                 raise ChisepError(f"{self.name} changed while it was being read. Try again.")
             return
+        flaws = self._decoder.flaws
         if count == 0 and self._first:
-            raise UsageError(f"{self.name} ends before {self.start:g} s. Give an earlier start.")
+            cause = "is truncated, and ends" if any(f.kind == "cut" for f in flaws) else "ends"
+            raise UsageError(f"{self.name} {cause} before {self.start:g} s. Give an earlier start.")
         if count == 0:
             raise ChisepError(f"There are no samples in {self.name}. Give a recording with sound.")
         self.estimated_samples, self._length_is_known = count, True
-        if self._decoder.damaged and count < self._limit:
-            warnings.warn(
-                f"{self.name} is truncated or damaged; "
-                f"using the {count / self.sample_rate:.2f} s that can be read.",
-                ChisepWarning,
-                stacklevel=2,
+        end = (self._first + self._limit) / self.sample_rate
+        problems = list(describe_flaws(flaws, self.start, end))
+        if isinstance(self._decoder, FileDecoder) and self._decoder.is_one_of_many:
+            problems.append(
+                f"has the sound tracks {self._decoder.list_tracks()}; using track {self.track}. "
+                "Choose another with --track."
             )
+        for problem in problems:
+            warnings.warn(f"{self.name} {problem}", ChisepWarning, stacklevel=2)
 
 
 def open_recording(
@@ -123,36 +145,60 @@ def open_recording(
     sample_rate: int | None = None,
     start: float = 0.0,
     duration: float | None = None,
+    track: int | None = None,
 ) -> Recording:
     """Open a file or wrap an array. No file stays open, so there is nothing to close.
 
     Parameters
     ----------
-    source : path or array of shape (samples,) or (samples, channels)
-        A file is recognised by its content, whatever its extension.
+    source : path, open binary file, or array of shape (samples,) or (samples, channels)
+        A file is recognised by its content, whatever its extension. An open file is copied, from
+        its first byte if it can seek, and is left open.
     sample_rate : int, optional
         Of an array, in hertz. A file brings its own.
     start, duration : float, optional
         The excerpt to read, in seconds.
+    track : int, optional
+        Which of a file's sound tracks to read, from 1. By default, the one a player would take.
     """
     check_excerpt(start, duration)
-    if not isinstance(source, str | os.PathLike):
-        return Recording(_wrap_array(source, sample_rate), None, start, duration)
+    check_track(track)
+    if not is_file(source):
+        if track is not None:
+            raise UsageError("An array has no sound tracks to choose from. Leave out track.")
+        return Recording(_wrap_array(source, sample_rate), "the array", None, start, duration)
     if sample_rate is not None:
         raise UsageError("sample_rate is for arrays; a file brings its own. Leave it out.")
-    path = Path(source)
-    with explain_read_errors(str(path)):
-        decoder = _open_file(path)
+    path = Path(source) if isinstance(source, str | os.PathLike) else _path_of(source)
+    name = str(path or "the open file")
+    with explain_read_errors(name):
+        if isinstance(source, str | os.PathLike):
+            decoder = _open_file(Path(source), name, track)
+        else:
+            decoder = _open_copy(source, name, track)
+    if track not in (None, decoder.track):
+        known = decoder.list_tracks() if len(decoder.tracks) > 1 else "1"
+        raise UsageError(f"{name} has no sound track {track}, only {known}.")
     if not MIN_SAMPLE_RATE <= decoder.sample_rate <= MAX_SAMPLE_RATE:
         raise ChisepError(
-            f"{path} has a sample rate of {decoder.sample_rate} Hz, outside the limits of "
+            f"{name} has a sample rate of {decoder.sample_rate} Hz, outside the limits of "
             f"{MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz. Resample it."
         )
-    if decoder.channels > MAX_CHANNELS:
+    if (channels := len(decoder.speakers)) > MAX_CHANNELS:
         raise ChisepError(
-            f"{path} has {decoder.channels} channels, and the limit is {MAX_CHANNELS}. Mix it down."
+            f"{name} has {channels} channels, and the limit is {MAX_CHANNELS}. Mix it down."
         )
-    return Recording(decoder, path, start, duration)
+    return Recording(decoder, name, path, start, duration)
+
+
+def is_file(source: Source) -> bool:
+    """Whether a source is a path or an open file, and not samples."""
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+
+
+def check_track(track: int | None) -> None:
+    if track is not None and not (isinstance(track, numbers.Integral) and track >= 1):
+        raise UsageError(f"Sound tracks are numbered from 1; there is no track {track!r}.")
 
 
 def check_excerpt(start: float, duration: float | None) -> None:
@@ -164,14 +210,14 @@ def check_excerpt(start: float, duration: float | None) -> None:
         raise UsageError(f"The duration must be more than 0 seconds, not {duration!r}.")
 
 
-def _wrap_array(source: ArrayLike, sample_rate: int | None) -> Decoder:
+def _wrap_array(source: Any, sample_rate: int | None) -> Decoder:
     try:
         samples = np.asarray(source)
     except ValueError:  # Ragged, such as the pair (samples, rate).
         samples = np.array(None)
     if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2) or 0 in samples.shape[1:]:
         raise UsageError(
-            "Give the path of a recording, or real numbers of shape (samples,) or "
+            "Give a path, an open binary file, or real numbers of shape (samples,) or "
             "(samples, channels) with sample_rate=..."
         )
     if samples.dtype.kind in "iu" and samples.itemsize > 4:  # As from adding up 16-bit channels.
@@ -196,25 +242,47 @@ def _wrap_array(source: ArrayLike, sample_rate: int | None) -> Decoder:
     return ArrayDecoder(samples[:, None] if samples.ndim == 1 else samples, int(sample_rate))
 
 
-def _open_file(path: Path) -> Decoder:
+def _open_file(path: Path, name: str, track: int | None) -> FileDecoder:
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
-        raise ChisepError(f"{path} is a folder, a pipe or a device. Give the path of a file.")
+        raise ChisepError(f"{name} is a folder, a pipe or a device. Give the path of a file.")
     if status.st_size == 0:
-        raise ChisepError(f"{path} is empty. Copy or export it again.")
-    with path.open("rb") as file:
-        container = inspect_container(file)
-    openers: list[Callable[[], Decoder]] = [
-        lambda: FfmpegDecoder(path, ignore_length=container.overlong)
-    ]
-    if not container.only_ffmpeg:
-        openers.insert(0 if container.suits_libsndfile else 1, lambda: SndfileDecoder(path))
-    for opener in openers:
-        with suppress(UnreadableError):
-            decoder = opener()
-            decoder.damaged |= container.cut_short
-            return decoder
-    raise UnreadableError
+        raise ChisepError(f"{name} is empty. Copy or export it again.")
+    return FileDecoder(path, track)
+
+
+def _open_copy(file: Any, name: str, track: int | None) -> FileDecoder:
+    """A recording is read several times, which a pipe or a download does not allow."""
+    if getattr(file, "closed", False) is True or not _reads_bytes(file):
+        raise UsageError(f"Cannot read bytes from {name}. Keep it open, in the mode 'rb'.")
+    folder = tempfile.TemporaryDirectory(prefix="chisep-")
+    try:
+        with (path := Path(folder.name, "recording")).open("wb") as copy:
+            if getattr(file, "seekable", bool)():
+                file.seek(0)
+            shutil.copyfileobj(file, copy)
+        decoder = _open_file(path, name, track)
+    except BaseException:
+        folder.cleanup()
+        raise
+    weakref.finalize(decoder, folder.cleanup)
+    return decoder
+
+
+def _reads_bytes(file: Any) -> bool:
+    try:
+        return isinstance(file.read(0), bytes)
+    except io.UnsupportedOperation:
+        return False
+
+
+def _path_of(file: Any) -> Path | None:
+    """Return the path that an open file came from. A member of an archive has only a name."""
+    try:
+        is_there = os.path.samestat(os.fstat(file.fileno()), Path(file.name).stat())
+        return Path(file.name) if is_there and Path(file.name).is_file() else None
+    except (AttributeError, OSError, TypeError, ValueError):
+        return None
 
 
 @contextmanager

@@ -175,6 +175,8 @@ def test_real_files_decode_to_the_length_that_soundfile_or_ffmpeg_finds(data_fol
         lengths = [int(row[key]) for key in ("frames_read", "ffmpeg_frames") if row[key].isdigit()]
         if path.name == "tinytag__mpeg4_with_image.m4a":
             lengths = [10 * 1024 + 108]  # By its sample table. The index counts the padding too.
+        if path.name == "pydub__test5.webm":
+            lengths = [71040 + 960]  # Its timestamps skip one packet.
         if lengths:
             with warnings.catch_warnings(record=True, action="always") as caught:
                 assert len(read(path)) in lengths, path.name

@@ -21,9 +21,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         with _one_line_warnings(), _clean_exit_on_kill():
-            from chisep.cli.app import app
+            from chisep.cli.app import run
 
-            status = app(arguments, prog_name="chisep", standalone_mode=False) or 0
+            status = run(arguments)
     except KeyboardInterrupt:
         status = _INTERRUPTED
     except Exception as error:

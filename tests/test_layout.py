@@ -72,7 +72,6 @@ def test_imports_point_downward(package):
         if (own := child_of(package, module))
         and (other := child_of(package, imported)) in depth
         and other != own
-        and imported != "chisep.audio.frames.grid"
         and depth[other] <= depth.get(own, len(depth))
     ]
     assert upward == []

@@ -20,16 +20,19 @@ def detect(
     bank: options.Banks = None,
     start: options.Start = 0.0,
     duration: options.Duration = None,
+    track: options.Track = None,
+    recursive: options.Recursive = False,
     json: options.Json = False,
 ) -> None:
     """Name the instruments in a recording, and say when each plays."""
     from chisep.audio.instruments.loading import load_bank
-    from chisep.audio.io.recording import check_excerpt
+    from chisep.audio.io.recording import check_excerpt, check_track
     from chisep.jobs import separation
     from chisep.jobs.inputs import find_recordings
 
     check_excerpt(start, duration)
-    loaded, sources = load_bank(bank), find_recordings(mixes)
+    check_track(track)
+    loaded, sources = load_bank(bank), find_recordings(mixes, recursive=recursive)
     results, errors = [], []
     with terminal.progress_bar() as progress:
         for index, source in enumerate(sources):
@@ -40,6 +43,7 @@ def detect(
                     bank=loaded,
                     start=start,
                     duration=duration,
+                    track=track,
                     progress=titled(share, source.name),
                 )
             except Exception as error:

@@ -20,7 +20,7 @@ Mixes = Annotated[
     typer.Argument(
         metavar="MIX",
         readable=False,  # One unreadable file must not stop a batch.
-        help="Files of sound or video, or folders of them.",
+        help="Files of sound or video, folders of them, or patterns such as *.flac.",
     ),
 ]
 Banks = Annotated[
@@ -45,6 +45,13 @@ Start = Annotated[
 Duration = Annotated[
     float | None,
     typer.Option("--duration", metavar="S", parser=_seconds, help="Take at most S seconds."),
+]
+Track = Annotated[
+    int | None,
+    typer.Option("--track", metavar="N", help="Which sound track of a video to take, from 1."),
+]
+Recursive = Annotated[
+    bool, typer.Option("--recursive", "-r", help="Also search the folders inside a folder.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of a table.")]
 Quiet = Annotated[

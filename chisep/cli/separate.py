@@ -12,13 +12,13 @@ from chisep.cli import options, players, terminal
 from chisep.errors import UsageError
 
 if TYPE_CHECKING:
-    from chisep.jobs.batch import Outcome
+    from chisep.jobs.outcome import Outcome
 
 EXAMPLES = terminal.example(
     "chisep separate quartet.wav --report",
     "chisep separate quartet.wav --instruments violin,violin,viola,cello",
     "chisep separate song.mp3 --two-stems vocals --format mp3",
-    "chisep separate concerts/ --jobs 4 --skip-existing",
+    "chisep separate concerts/ --recursive --jobs 4 --skip-existing",
 )
 
 
@@ -38,9 +38,15 @@ def separate(
         ),
     ] = None,
     bank: options.Banks = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,...", help="Write just these stems.")
+    ] = None,
     two_stems: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Write only NAME and no_NAME, the play-along track."),
+        list[str] | None,
+        typer.Option(
+            metavar="NAME,...",
+            help="Write only NAME and no_NAME, the play-along track. Several names share a stem.",
+        ),
     ] = None,
     format: Annotated[
         str,
@@ -56,9 +62,11 @@ def separate(
     ] = None,
     start: options.Start = 0.0,
     duration: options.Duration = None,
+    track: options.Track = None,
     report: Annotated[
         bool, typer.Option("--report", help="Also write report.html: a mixer with pictures.")
     ] = False,
+    recursive: options.Recursive = False,
     jobs: Annotated[
         int,
         typer.Option("--jobs", "-j", metavar="N", help="Files to work on at once; -1: all cores."),
@@ -82,19 +90,21 @@ def separate(
     if report:
         from chisep.report import write_report
     job = plan_job(
-        instruments=",".join(instruments) if instruments else None,
+        instruments=_joined(instruments),
         banks=bank or (),
-        two_stems=two_stems,
+        two_stems=_joined(two_stems),
+        only=_joined(only),
         format=format,
         bits=bits,
         start=start,
         duration=duration,
+        track=track,
         report=write_report if report else None,
     )
-    if instruments:
+    if instruments or two_stems or only:
         _refuse_stray_names(mixes, job.bank.names)
-    tracks = assign_folders(find_recordings(mixes, output), output)
-    is_batch, is_verbose = len(tracks) > 1, not (json or quiet)
+    tasks = assign_folders(find_recordings(mixes, output, recursive=recursive), output)
+    is_batch, is_verbose = len(tasks) > 1, not (json or quiet)
 
     def announce(outcome: "Outcome") -> None:
         for message in outcome.warnings:
@@ -107,7 +117,7 @@ def separate(
     with terminal.progress_bar(quiet) as progress:
         outcomes = run_batch(
             job,
-            tracks,
+            tasks,
             jobs=jobs,
             scheduler=scheduler,
             skip_existing=skip_existing,
@@ -120,6 +130,11 @@ def separate(
     if is_batch and (is_verbose or errors):
         (terminal.say if is_verbose else terminal.note)(_summary(outcomes))
     raise typer.Exit(terminal.exit_status(errors, len(outcomes)))
+
+
+def _joined(lists: Sequence[str] | None) -> str | None:
+    """An option that takes names adds to them when it is repeated."""
+    return ",".join(lists) if lists else None
 
 
 def _refuse_stray_names(mixes: Sequence[Path], known: Sequence[str]) -> None:
@@ -135,12 +150,12 @@ def _refuse_stray_names(mixes: Sequence[Path], known: Sequence[str]) -> None:
             continue
         raise UsageError(
             f"{str(mix)!r} is an instrument, not a file. "
-            "Join the names with commas and no spaces: --instruments violin,cello."
+            "Join the names with commas and no spaces: violin,cello."
         )
 
 
 def _print_result(outcome: "Outcome", *, titled: bool) -> None:
-    source, folder, result = outcome.track.source, outcome.track.folder, outcome.result or {}
+    source, folder, result = outcome.task.source, outcome.task.folder, outcome.result or {}
     if outcome.status == "skipped":
         terminal.say(f"{source} is already separated, in {folder}")
         return
@@ -161,6 +176,9 @@ def _print_result(outcome: "Outcome", *, titled: bool) -> None:
         players.print_doubts(found)
     if result["gain"] != 1:
         terminal.say(f"All stems are scaled by {result['gain']:.3g}, so that none clips.")
+    for verb, names in (("Kept", result["kept"]), ("Removed", result["removed"])):
+        if names:
+            terminal.say(f"{verb} from the earlier result: {', '.join(names)}")
     if "report.html" in result["files"]:
         terminal.say(f"Report: {folder / 'report.html'}")
     if titled:
@@ -171,16 +189,16 @@ def _summary(outcomes: Sequence["Outcome"]) -> str:
     counts: Counter[str] = Counter(outcome.status for outcome in outcomes)
     order = ("separated", "skipped", "failed")
     tally = ", ".join(f"{counts[status]} {status}" for status in order if counts[status])
-    failed = [str(outcome.track.source) for outcome in outcomes if outcome.error]
+    failed = [str(outcome.task.source) for outcome in outcomes if outcome.error]
     return f"{len(outcomes)} files: {tally}" + (f" ({terminal.some(failed)})." if failed else ".")
 
 
 def _to_json(outcome: "Outcome") -> dict[str, Any]:
     return {
-        "input": str(outcome.track.source),
+        "input": str(outcome.task.source),
         "status": outcome.status,
         "error": outcome.error and str(outcome.error),
         "warnings": list(outcome.warnings),
-        "folder": outcome.result and str(outcome.track.folder),
+        "folder": outcome.result and str(outcome.task.folder),
         **(outcome.result or {}),
     }

@@ -1,22 +1,31 @@
-"""The folder of one recording's results, and which of the files in it are chisep's to replace."""
+"""The folder of one recording's results, and how a new result takes the place of an old one."""
 
+import filecmp
 import json
 import os
+import secrets
 import shutil
 import tempfile
+import warnings
 from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from chisep.atomic import DRAFT_PREFIX, DRAFT_SUFFIX, explain_write_errors
+from chisep.atomic import DRAFT_PREFIX, DRAFT_SUFFIX, atomic_write, explain_write_errors
 from chisep.audio.io.writing import is_signed
-from chisep.errors import ChisepError
+from chisep.errors import ChisepError, ChisepWarning
+from chisep.jobs.edits import (
+    RESULT_FILE,
+    Document,
+    document_hash,
+    listed_files,
+    untouched_files,
+)
+from chisep.ownership import file_hash, set_aside
 
-RESULT_FILE = "result.json"
-
-Document = dict[str, Any]
+_RESULT_OPENING = b'{\n  "format_version": 1,\n  "chisep_version"'
 
 
 def read_result(folder: Path) -> Document | None:
@@ -30,9 +39,14 @@ def read_result(folder: Path) -> Document | None:
     return None
 
 
-def is_intact(folder: Path, document: Document) -> bool:
-    """Whether every file that a result lists is still there, at the size it was written."""
-    return len(_unchanged_files(folder, document)) == len(document["files"])
+def holds_image_result(folder: Path) -> bool:
+    document = _read_json(folder / RESULT_FILE)
+    return isinstance(document, dict) and document.get("kind") == "image"
+
+
+def is_complete(folder: Path, document: Document) -> bool:
+    """Whether every file that a result wrote is still there, edited or not."""
+    return set(document["files"]) <= set(listed_files(folder, document))
 
 
 def remove_drafts(folder: Path) -> None:
@@ -44,91 +58,117 @@ def remove_drafts(folder: Path) -> None:
 
 
 class Draft:
-    """A result in the making; made by `draft_result`.
+    """A result in the making; made by `draft_result`. Another process may fill it.
 
     Attributes
     ----------
     path : Path
         The hidden folder to write into.
+    removed : list of str
+        Once it is published: the files of the earlier result that it did away with.
     """
 
     def __init__(self, path: Path, inputs: Collection[Path]) -> None:
         self.path = path
+        self.removed: list[str] = []
         self._folder = path.parent
         self._inputs = inputs
-        self._earlier = read_result(self._folder) or {"files": {}}
 
-    def list_files(self) -> dict[str, int]:
-        """Return the size of each file written so far, but for ``result.json``."""
-        return {
-            path.name: path.stat().st_size
-            for path in sorted(self.path.iterdir())
-            if path.name != RESULT_FILE
+    def write_document(self, document: Document) -> None:
+        """Write ``result.json``, after entering the files written so far."""
+        paths = [self.path / name for name in self._names()]
+        document["files"] = {path.name: path.stat().st_size for path in paths}
+        hashes = {path.name: file_hash(path) for path in paths}
+        earlier = read_result(self._folder)
+        kept = _worth_keeping(earlier, document) if earlier else set()
+        if earlier and kept:
+            untouched = untouched_files(self._folder, earlier)
+            hashes |= {name: untouched[name] for name in sorted(kept & untouched.keys())}
+        document["kept"] = {
+            name: (self._folder / name).stat().st_size for name in hashes if name in kept
         }
+        document["sha256"] = hashes | {RESULT_FILE: document_hash(document)}
+        with atomic_write(self.path / RESULT_FILE) as file:
+            file.write(_to_text(document).encode() + b"\n")
 
     def claim(self, names: Iterable[str]) -> None:
-        """Refuse to go on if writing these files would destroy one that is not chisep's."""
+        """Refuse to go on if one of these names is taken by a file that is not from chisep."""
+        earlier = read_result(self._folder)
+        listed = listed_files(self._folder, earlier) if earlier else []
         for name in names:
             target = self._folder / name
             if not target.exists():
                 continue
             if self._is_input(target):
                 raise ChisepError(f"{target} is an input. Choose another output folder.")
-            if not (target.is_file() and self._is_ours(name)):
+            if not (target.is_file() and (name in listed or _is_from_chisep(target))):
                 raise ChisepError(
                     f"{target} is in the way, and chisep did not write it. "
                     "Move it, or choose another output folder."
                 )
 
-    def _is_input(self, path: Path) -> bool:
-        return any(source.exists() and path.samefile(source) for source in self._inputs)
-
-    def _is_ours(self, name: str) -> bool:
-        if name == RESULT_FILE:  # Ours, or damaged beyond being of use to anyone.
-            return "source" in self._earlier or _read_json(self._folder / name) is None
-        return name in self._earlier["files"] or is_signed(self._folder / name)
-
-    def publish(self) -> None:
-        """Move the files into place, and remove those of an earlier result that are now stale."""
-        names = list(self.list_files())
-        self.claim([*names, RESULT_FILE])
-        stale = [
+    def publish(self) -> dict[str, Path]:
+        """Move the files into place, and return where edited ones had to go to make room."""
+        names = [*self._names(), RESULT_FILE]
+        self.claim(names)
+        earlier, new = read_result(self._folder), read_result(self.path) or {}
+        untouched = untouched_files(self._folder, earlier) if earlier else {}
+        self.removed = [
             name
-            for name in _unchanged_files(self._folder, self._earlier)
-            if not self._is_input(self._folder / name)
+            for name in untouched
+            if name not in (*names, *new.get("kept", ()))
+            and not self._is_input(self._folder / name)
         ]
+        edited = [name for name in names if name not in untouched and self._would_lose(name)]
         # Only renames, which take no time and can be undone. result.json leaves first and
         # arrives last, since it declares the result finished.
         discarded = Path(tempfile.mkdtemp(dir=self.path))
+        aside = {}
         with ExitStack() as undo:
-            for index, name in enumerate([RESULT_FILE, *stale, *names]):
+            for name in edited:
+                aside[name] = set_aside(self._folder / name)
+                undo.callback(aside[name].rename, self._folder / name)
+            for index, name in enumerate([RESULT_FILE, *self.removed, *names]):
                 if os.path.lexists(self._folder / name):
                     _move(self._folder / name, discarded / str(index), undo)
-            for name in [*names, RESULT_FILE]:
+            for name in names:
                 _move(self.path / name, self._folder / name, undo)
             undo.pop_all()
+        return aside
+
+    def _names(self) -> list[str]:
+        names = (path.name for path in self.path.iterdir())
+        return sorted(name for name in names if name != RESULT_FILE and not name.startswith("."))
+
+    def _is_input(self, path: Path) -> bool:
+        return any(source.exists() and path.samefile(source) for source in self._inputs)
+
+    def _would_lose(self, name: str) -> bool:
+        old, new = self._folder / name, self.path / name
+        return old.is_file() and old.stat().st_size > 0 and not filecmp.cmp(old, new, shallow=False)
 
 
 @contextmanager
 def draft_result(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Draft]:
     """Give a hidden folder whose files move into ``folder`` if the block ends without an error.
 
-    Until then an earlier result is untouched. No file in ``inputs`` is replaced or removed.
+    Until then an earlier result is untouched. No file in ``inputs`` is replaced or removed, and
+    one that was edited is renamed, with a warning, if it is in the way.
     """
     with explain_write_errors(folder):
         remove_drafts(folder)
         is_new = not folder.exists()
-        folder.mkdir(parents=True, exist_ok=True)
-        path = Path(tempfile.mkdtemp(DRAFT_SUFFIX, DRAFT_PREFIX, folder))
+        path = folder / f"{DRAFT_PREFIX}{secrets.token_hex(6)}{DRAFT_SUFFIX}"
         try:
-            draft = Draft(folder / path.name, inputs)
+            path.mkdir(parents=True)
+            draft = Draft(path, inputs)
             draft.claim([RESULT_FILE])
             yield draft
             # Ctrl-C reaches only the main thread, so it cannot leave half of the files moved.
             with ThreadPoolExecutor(1) as thread:
-                thread.submit(draft.publish).result()
+                aside = thread.submit(draft.publish).result()
         except FileNotFoundError as error:
-            if path.exists():
+            if path.exists() or not folder.exists():
                 raise
             raise ChisepError(
                 f"The unfinished stems in {folder} were removed, most likely by another chisep "
@@ -139,6 +179,29 @@ def draft_result(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Draft]
             if is_new:
                 with suppress(OSError):  # It holds a result.
                     folder.rmdir()
+    for name, place in aside.items():
+        message = f"{folder / name} may have been edited, so it is kept as {place.name}."
+        warnings.warn(message, ChisepWarning, stacklevel=1)
+
+
+def _worth_keeping(earlier: Document, new: Document) -> set[str]:
+    """Return the earlier stems that the new ones do not stand for, like another's backing."""
+    asked, asks = (
+        [d["settings"].get(key) for key in ("two_stems", "only")] for d in (earlier, new)
+    )
+    names = set(earlier["kept"]) if isinstance(earlier.get("kept"), dict) else set()
+    if asked != asks and (any(asked) or new["settings"].get("only")):
+        with suppress(KeyError, TypeError):
+            names |= {stem["file"] for stem in earlier["stems"]}
+    return names - new["files"].keys()
+
+
+def _is_from_chisep(path: Path) -> bool:
+    if path.name != RESULT_FILE:
+        return is_signed(path)
+    with path.open("rb") as file:  # One that no longer parses may have been cut short.
+        is_remnant = _RESULT_OPENING.startswith(file.read(len(_RESULT_OPENING)))
+    return read_result(path.parent) is not None or (is_remnant and _read_json(path) is None)
 
 
 def _move(source: Path, target: Path, undo: ExitStack) -> None:
@@ -153,12 +216,15 @@ def _read_json(path: Path) -> Any:
         return None
 
 
-def _unchanged_files(folder: Path, document: Document) -> list[str]:
-    """Return the listed files that lie in the folder itself and that nobody has edited since."""
-    names = []
-    for name, size in document["files"].items():
-        with suppress(OSError, ValueError):
-            path = folder / name
-            if path.name == name and path.is_file() and path.stat().st_size == size:
-                names.append(name)
-    return names
+def _to_text(value: object, indent: str = "") -> str:
+    """Indent like ``json.dumps``, but keep a list of numbers or names on one line."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = [f"{json.dumps(key)}: {_to_text(item, inner)}" for key, item in value.items()]
+        opening, closing = "{}"
+    elif isinstance(value, list) and value and isinstance(value[0], dict | list):
+        lines = [_to_text(item, inner) for item in value]
+        opening, closing = "[]"
+    else:
+        return json.dumps(value, allow_nan=False)
+    return f"{opening}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{closing}"

@@ -21,7 +21,7 @@ def list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
             if not path.name.startswith(".") and path.name != "__MACOSX"
         )
         subfolders = [path for path in paths if path.is_dir()]
-        return [path for path in paths if not path.is_dir() and _is_recording(path)], subfolders
+        return [path for path in paths if not path.is_dir() and is_recording(path)], subfolders
 
 
 def list_tree(folder: Path, _above: frozenset[Path] = frozenset()) -> list[Path]:
@@ -34,7 +34,8 @@ def list_tree(folder: Path, _above: frozenset[Path] = frozenset()) -> list[Path]
     return recordings
 
 
-def _is_recording(path: Path) -> bool:
+def is_recording(path: Path) -> bool:
+    """Whether a file has sound, or a name that says it should."""
     if path.suffix.lower() in _AUDIO_SUFFIXES:
         return True
     try:

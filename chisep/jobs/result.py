@@ -3,21 +3,24 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from chisep.atomic import atomic_write
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 from chisep.audio.instruments.names import RESIDUAL
 from chisep.audio.io import Recording
 from chisep.audio.io.formats import StemFormat
 from chisep.audio.io.recording import explain_read_errors
+from chisep.audio.io.speakers import Speakers, usual_speakers
+from chisep.audio.io.tags import Tags
 from chisep.audio.io.writing import write_stems
 from chisep.audio.lineup.detection import Detection, Part
 from chisep.errors import ChisepError
-from chisep.jobs.folder import RESULT_FILE, Document, Draft
+from chisep.filenames import fold, folder_name
+from chisep.jobs.folder import Document, Draft
+from chisep.jobs.selection import Selection
 from chisep.progress import Progress, no_progress
 from chisep.version import __version__
 
@@ -40,6 +43,13 @@ class Settings:
     bits: int | None = 32
     start: float = 0.0
     duration: float | None = None
+    only: str | None = None
+    track: int | None = None
+
+    @property
+    def selection(self) -> Selection:
+        """From ``two_stems`` and ``only``, which are names with commas between."""
+        return Selection(*(tuple(s.split(",") if s else ()) for s in (self.two_stems, self.only)))
 
     @property
     def stem_format(self) -> StemFormat:
@@ -47,6 +57,11 @@ class Settings:
 
     def to_json(self) -> Document:
         return json.loads(json.dumps(asdict(self), default=float))
+
+    def matches(self, written: Document) -> bool:
+        """Compare with a result's settings. One that an older version lacks has its default."""
+        defaults = Settings(self.instruments, self.banks, self.bank_checksum).to_json()
+        return defaults | written == self.to_json()
 
 
 @dataclass(frozen=True)
@@ -57,12 +72,16 @@ class Origin:
     fingerprint: str | None
     sample_rate: int
     channels: int
+    speakers: Speakers = ()
+    track: int | None = None
+    tags: Tags = field(default_factory=Tags)
 
     @classmethod
     def of(cls, recording: Recording) -> "Origin":
         path = recording.path.absolute() if recording.path else None
         mark = fingerprint(path) if path else None
-        return cls(path, mark, recording.sample_rate, recording.channels)
+        form = recording.sample_rate, recording.channels, recording.speakers
+        return cls(path, mark, *form, recording.track, recording.tags())
 
 
 class Meter:
@@ -117,26 +136,32 @@ def write_result(
     Parameters
     ----------
     names, blocks
-        The stems, in blocks of shape (names, samples, channels).
+        The players and the residual, in blocks of shape (names, samples, channels).
     solo : sequence of str
-        With ``settings.two_stems``, the stems that make up the first of the two.
+        Those of ``names`` that ``settings.selection`` chooses, if it is not empty.
     add_files : callable, optional
         Called with a folder that holds the finished result; what it adds becomes part of it.
     """
+    selection, speakers = settings.selection, origin.speakers or usual_speakers(origin.channels)
     parts = stems = Meter(names)
     blocks = parts.watch(blocks)
-    destinations = {name: name for name in names}
-    if settings.two_stems:
-        stems = Meter([settings.two_stems, f"no_{settings.two_stems}"])
+    written, destinations = solo if selection.only else names, {name: name for name in names}
+    if selection.pair:
+        stems = Meter(selection.pair)
         blocks = stems.watch(_mix_down(blocks, np.isin(names, solo)))
-        destinations = {solo[0]: settings.two_stems} if len(solo) == 1 else {}
-    files = _file_names(stems.names, settings.format)
+        written = selection.only or selection.pair
+        destinations = {solo[0]: selection.pair[0]} if len(solo) == 1 else {}
+    if selection.only:
+        rows = [stems.names.index(name) for name in written]
+        blocks = (block[rows] for block in blocks)
+    files = _file_names(written, settings.format)
     draft.claim(files.values())
 
-    paths = [draft.path / file for file in files.values()]
+    untitled = origin.path.stem if origin.path else ""
+    tags = {draft.path / file: origin.tags.for_stem(name, untitled) for name, file in files.items()}
     form = settings.stem_format
-    gain = write_stems(paths, blocks, form, origin.sample_rate, origin.channels, progress)
-    for name in files.keys() - stems.worth_keeping():
+    gain = write_stems(tags, blocks, form, origin.sample_rate, speakers, progress)
+    for name in files.keys() - {*stems.worth_keeping(), *selection.only}:
         (draft.path / files.pop(name)).unlink()
 
     part_shares, stem_shares = parts.shares(), stems.shares()
@@ -147,9 +172,11 @@ def write_result(
             "path": origin.path and str(origin.path),
             "name": origin.path and origin.path.name,
             "fingerprint": origin.fingerprint,
+            "track": origin.track,
         },
         "sample_rate": origin.sample_rate,
         "channels": origin.channels,
+        "speakers": list(speakers),
         "samples": stems.samples,
         "duration": stems.samples / origin.sample_rate,
         "instruments": [
@@ -157,6 +184,7 @@ def write_result(
             | {
                 "energy_share": part_shares.get(part.name, 0.0),
                 "file": files.get(destinations.get(part.name, "")),
+                "notes": [list(note) for note in part.notes],
             }
             for part in detection.parts
         ],
@@ -165,6 +193,8 @@ def write_result(
             for name, file in files.items()
         ],
         "files": {},
+        "kept": {},
+        "sha256": {},
         "gain": gain,
         "settings": settings.to_json(),
         "active_set": {
@@ -172,10 +202,10 @@ def write_result(
             "strength": detection.active_set.strength.astype(float).round(3).tolist(),
         },
     }
-    _write_document(draft, document)
+    draft.write_document(document)
     if add_files:
         add_files(draft.path)
-        _write_document(draft, document)
+        draft.write_document(document)
     return document
 
 
@@ -207,29 +237,10 @@ def _mix_down(blocks: Iterable[Floats], is_solo: np.ndarray) -> Iterator[Floats]
 
 
 def _file_names(stems: Sequence[str], suffix: str) -> dict[str, str]:
-    if len({name.casefold() for name in stems}) < len(stems):
+    files = {name: f"{folder_name(name, 'stem')}.{suffix}" for name in stems}
+    if len(set(map(fold, files.values()))) < len(stems):
         raise ChisepError(
             f"Two of the stems {', '.join(stems)} would share a file. "
-            "Train the instrument whose name ends in a number under another name."
+            "Train one of them under another name."
         )
-    return {name: f"{name}.{suffix}" for name in stems}
-
-
-def _write_document(draft: Draft, document: Document) -> None:
-    document["files"] = draft.list_files()
-    with atomic_write(draft.path / RESULT_FILE) as file:
-        file.write(_to_text(document).encode() + b"\n")
-
-
-def _to_text(value: object, indent: str = "") -> str:
-    """Indent like ``json.dumps``, but keep a list of numbers or names on one line."""
-    inner = indent + "  "
-    if isinstance(value, dict) and value:
-        lines = [f"{json.dumps(key)}: {_to_text(item, inner)}" for key, item in value.items()]
-        opening, closing = "{}"
-    elif isinstance(value, list) and value and isinstance(value[0], dict | list):
-        lines = [_to_text(item, inner) for item in value]
-        opening, closing = "[]"
-    else:
-        return json.dumps(value, allow_nan=False)
-    return f"{opening}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{closing}"
+    return files

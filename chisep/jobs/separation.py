@@ -13,6 +13,7 @@ from chisep.audio.instruments.names import RESIDUAL, resolve_line_up
 from chisep.audio.io import Source, open_recording
 from chisep.audio.io.decoders import BLOCK_SAMPLES
 from chisep.audio.io.formats import choose_format
+from chisep.audio.io.recording import is_file
 from chisep.audio.lineup.detection import Detection, Part
 from chisep.audio.pipeline import ANALYSIS_SHARE, analyse
 from chisep.bank import check_name
@@ -61,7 +62,8 @@ class Separation:
         Parameters
         ----------
         folder : path
-            Made if need be. Files that chisep did not write are left alone.
+            Made if need be. Files that chisep did not write are left alone, and a stem that was
+            edited is renamed, with a warning.
         format : {"wav", "flac", "mp3", "ogg"}
         bits : {16, 24, 32}, optional
             By default 32 (floats) for WAV and 24 for FLAC. All but float stems are scaled by
@@ -73,7 +75,7 @@ class Separation:
             Each stem's file.
         """
         form = choose_format(format, bits)
-        form.check(self.sample_rate, self._origin.channels)
+        form.check(self.sample_rate, self._origin.speakers)
         for name in self.stems:
             check_name(name)
         settings = replace(self._settings, format=form.name, bits=form.bits)
@@ -102,6 +104,7 @@ def separate(
     bank: BankSources = None,
     start: float = 0.0,
     duration: float | None = None,
+    track: int | None = None,
     progress: Progress | None = None,
 ) -> Separation:
     """Split a recording into one stem per player.
@@ -111,7 +114,7 @@ def separate(
 
     Parameters
     ----------
-    source : path or array of shape (samples,) or (samples, channels)
+    source : path, open binary file, or array of shape (samples,) or (samples, channels)
         A file of sound or video, or samples. Integers of up to 32 bits are taken as PCM and
         scaled to [-1, 1).
     sample_rate : int, optional
@@ -122,6 +125,8 @@ def separate(
         The instruments to choose from; the later bank wins on a shared name.
     start, duration : float, optional
         The excerpt to separate, in seconds.
+    track : int, optional
+        Which of a file's sound tracks to take, from 1. By default, the one a player would.
     progress : callable, optional
         Called with the name of the current step and the share of the work done.
 
@@ -136,7 +141,9 @@ def separate(
     ChisepError
         If the recording or a bank cannot be read.
     """
-    recording = open_recording(source, sample_rate=sample_rate, start=start, duration=duration)
+    recording = open_recording(
+        source, sample_rate=sample_rate, start=start, duration=duration, track=track
+    )
     loaded, progress = load_bank(bank), progress or no_progress
     line_up = None if instruments is None else resolve_line_up(instruments, loaded.names)
     with analyse(recording, loaded, line_up, portion(progress, 0, ANALYSIS_SHARE)) as analysis:
@@ -145,14 +152,19 @@ def separate(
         samples = np.empty(shape, np.float32)
         for block in meter.watch(analysis.stems(portion(progress, ANALYSIS_SHARE, 1))):
             samples[:, meter.samples - block.shape[1] : meter.samples] = block
-    is_flat = recording.channels == 1 if recording.path else np.ndim(source) == 1  # type: ignore[arg-type]
+    is_flat = recording.channels == 1 if is_file(source) else np.ndim(source) == 1  # type: ignore[arg-type]
     stems = dict(zip(meter.names, samples[..., 0] if is_flat else samples, strict=True))
     return Separation(
         {name: stems[name] for name in meter.worth_keeping()},
         analysis.detection,
         _origin=Origin.of(recording),
         _settings=Settings(
-            line_up, bank_labels(bank), bank_checksum(loaded), start=start, duration=duration
+            line_up,
+            bank_labels(bank),
+            bank_checksum(loaded),
+            start=start,
+            duration=duration,
+            track=track,
         ),
     )
 
@@ -164,6 +176,7 @@ def detect(
     bank: BankSources = None,
     start: float = 0.0,
     duration: float | None = None,
+    track: int | None = None,
     progress: Progress | None = None,
 ) -> Detection:
     """Name the instruments in a recording, without separating them.
@@ -176,6 +189,8 @@ def detect(
         Its ``parts`` give each player's name, confidence, runner-up and passages. Silence and
         noise have none.
     """
-    recording = open_recording(source, sample_rate=sample_rate, start=start, duration=duration)
+    recording = open_recording(
+        source, sample_rate=sample_rate, start=start, duration=duration, track=track
+    )
     with analyse(recording, load_bank(bank), None, progress or no_progress) as analysis:
         return analysis.detection

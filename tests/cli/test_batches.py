@@ -13,7 +13,7 @@ import threadpoolctl
 from chisep import Bank
 from chisep.audio.instruments.loading import load_bank
 from chisep.jobs.batch import run_batch
-from chisep.jobs.inputs import Track
+from chisep.jobs.inputs import Task
 
 BATCH = "separate album --instruments flute,cello"
 
@@ -65,7 +65,7 @@ def test_the_same_job_runs_on_a_dask_cluster(chisep, album):
 
 def test_a_scheduler_that_does_not_answer_is_one_line(chisep, mix, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("chisep.jobs.batch._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("chisep.jobs.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
@@ -118,8 +118,8 @@ def test_workers_share_the_cores_and_one_death_fails_one_file(tmp_path, monkeypa
             return {"active_set": None, "threads": threads}
 
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "64")
-    tracks = [Track(tmp_path / name, tmp_path / name) for name in ("fatal", "fine")]
-    fatal, fine = run_batch(ThreadCountingJob(), tracks, jobs=2)
+    tasks = [Task(tmp_path / name, tmp_path / name) for name in ("fatal", "fine")]
+    fatal, fine = run_batch(ThreadCountingJob(), tasks, jobs=2)
     assert "worker process died" in str(fatal.error)
     assert fine.result["threads"] <= max(1, os.cpu_count() // 2)
 
@@ -138,7 +138,7 @@ def test_an_interrupted_batch_leaves_no_empty_folder(tmp_path):
                 time.sleep(0.01)
             return {"active_set": None}
 
-    tracks = [Track(tmp_path / name, tmp_path / name) for name in ("stalled", "quick")]
+    tasks = [Task(tmp_path / name, tmp_path / name) for name in ("stalled", "quick")]
     with pytest.raises(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
-        run_batch(StalledJob(), tracks, jobs=2, progress=interrupt)
+        run_batch(StalledJob(), tasks, jobs=2, progress=interrupt)
     assert not list(tmp_path.iterdir())

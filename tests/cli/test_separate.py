@@ -50,7 +50,8 @@ def test_float_stems_have_the_inputs_form_and_sum_to_it(chisep, mix):
     run = chisep("separate mix.wav --json --instruments", "Flute, clarinet,violoncello")
     (entry,) = run.json["results"]
     assert entry["settings"]["instruments"] == ["flute", "clarinet", "cello"]
-    assert entry["instruments"] == result()["instruments"]
+    for shown, player in zip(entry["instruments"], result()["instruments"], strict=True):
+        assert shown | {"notes": player["notes"]} == player
     for file in entry["files"]:
         form = soundfile.info(FOLDER / file)
         assert (form.samplerate, form.channels, form.subtype) == (44100, 2, "FLOAT")

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from chisep import ChisepError
+from chisep import ChisepError, ChisepWarning
 from chisep.jobs.folder import draft_result
 
 
@@ -11,8 +11,7 @@ def publish(folder, files, inputs=()):
     with draft_result(folder, inputs) as draft:
         for name, text in files.items():
             (draft.path / name).write_text(text)
-        document = {"format_version": 1, "source": {}, "settings": {}, "files": draft.list_files()}
-        (draft.path / "result.json").write_text(json.dumps(document))
+        draft.write_document({"format_version": 1, "source": {}, "settings": {}})
 
 
 def contents(folder):
@@ -31,7 +30,9 @@ def test_a_rerun_removes_its_stale_stems_and_nobody_elses_files(tmp_path):
     }
 
 
-@pytest.mark.parametrize(("name", "text"), [("flute.wav", "mine"), ("result.json", '{"a": 1}')])
+@pytest.mark.parametrize(
+    ("name", "text"), [("flute.wav", "mine"), ("result.json", '{"a": 1}'), ("result.json", "notes")]
+)
 def test_somebody_elses_file_is_never_replaced(tmp_path, name, text):
     (tmp_path / name).write_text(text)
     with pytest.raises(ChisepError, match="in the way"):
@@ -54,7 +55,8 @@ def test_an_edited_result_cannot_have_files_elsewhere_removed(tmp_path):
     document = json.loads((folder / "result.json").read_text())
     document["files"] = {"../outside.wav": 4, str(outside): 4}
     (folder / "result.json").write_text(json.dumps(document))
-    publish(folder, {})
+    with pytest.warns(ChisepWarning, match="kept as result.edited.json"):
+        publish(folder, {})
     assert outside.read_text() == "mine"
 
 

@@ -8,8 +8,10 @@ from typing import Any, BinaryIO
 import numpy as np
 import soundfile
 
-from chisep.audio.frames.grid import Floats
-from chisep.audio.io.wav import SIGNATURE, WavWriter, quantise
+from chisep.arrays import Floats
+from chisep.audio.io.speakers import Speakers, is_usual, route, usual_speakers, vorbis_speakers
+from chisep.audio.io.tags import SIGNATURE, Tags
+from chisep.audio.io.wav import WavWriter, quantise
 from chisep.errors import ChisepError, UsageError
 
 # For each format its bit depths, the default first. Lossy formats have none.
@@ -33,10 +35,13 @@ class StemFormat:
         """Whether samples beyond full scale would be lost. Only floats hold them."""
         return self.bits != 32
 
-    def check(self, sample_rate: int, channels: int) -> None:
-        """Refuse sound that this format could hold only by resampling it or mixing it down."""
+    def check(self, sample_rate: int, speakers: Speakers) -> None:
+        """Refuse sound that this format could hold only by resampling it or moving channels."""
+        channels = len(speakers)
         if channels > _MAX_CHANNELS.get(self.name, channels):
             problem = f"{channels} channels"
+        elif self.name in ("mp3", "ogg") and not is_usual(speakers):
+            problem = f"the speaker layout {'+'.join(speakers)}"
         elif not self._holds_rate(sample_rate, channels):
             problem = f"a sample rate of {sample_rate} Hz"
         else:
@@ -51,7 +56,7 @@ class StemFormat:
         if self.name == "ogg" and sample_rate > _MAX_VORBIS_RATE:
             return False
         try:  # The remaining rules vary with the version of each codec, so ask it.
-            trial = self.open_writer(io.BytesIO(), sample_rate, channels)
+            trial = self.open_writer(io.BytesIO(), sample_rate, usual_speakers(channels), Tags())
             trial.write(np.zeros((1, channels), np.float32))
             trial.close()
         except ChisepError:
@@ -59,11 +64,12 @@ class StemFormat:
         return True
 
     def open_writer(
-        self, file: BinaryIO, sample_rate: int, channels: int
+        self, file: BinaryIO, sample_rate: int, speakers: Speakers, tags: Tags
     ) -> "WavWriter | CompressedWriter":
+        """Start a file. Only WAV takes its tags here; `add_tags` gives the others theirs."""
         if self.name == "wav" and self.bits:
-            return WavWriter(file, sample_rate, channels, self.bits)
-        return CompressedWriter(file, sample_rate, channels, self)
+            return WavWriter(file, sample_rate, speakers, self.bits, tags)
+        return CompressedWriter(file, sample_rate, len(speakers), self)
 
 
 def choose_format(name: str = "wav", bits: int | None = None) -> StemFormat:
@@ -106,7 +112,9 @@ class CompressedWriter:
 
     def write(self, block: Floats) -> None:
         """Append samples of shape (samples, channels)."""
-        bits = self._format.bits
+        bits, channels = self._format.bits, block.shape[1]
+        if self._format.name == "ogg":
+            block = route(block, usual_speakers(channels), vorbis_speakers(channels))
         self._call(self._encoder.write, quantise(block, bits) << (32 - bits) if bits else block)
 
     def close(self) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -10,10 +10,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from chisep.audio.frames.grid import Floats
+from chisep.arrays import Floats
 from chisep.audio.io.decoders import BLOCK_SAMPLES
 from chisep.audio.io.formats import StemFormat
-from chisep.audio.io.wav import SIGNATURE
+from chisep.audio.io.speakers import Speakers, is_usual, to_mask
+from chisep.audio.io.tags import SIGNATURE, Tags
 from chisep.progress import Progress, no_progress
 
 # Where a gain is needed at all, the loudest stem peaks here. Lossy decoders overshoot a little.
@@ -22,35 +23,41 @@ _TAG_BYTES = 4096
 
 
 def write_stems(
-    paths: Sequence[Path],
+    stems: Mapping[Path, Tags],
     blocks: Iterable[Floats],
     form: StemFormat,
     sample_rate: int,
-    channels: int,
+    speakers: Speakers,
     progress: Progress = no_progress,
 ) -> float:
     """Write blocks of shape (stems, samples, channels), and return the gain applied to all stems.
 
     A format that clips needs the peak before the first sample is written, so its stems wait in
-    a nameless file beside ``paths``; ``progress`` follows the encoding from there.
+    a nameless file beside the ``stems``; ``progress`` follows the encoding from there.
     """
+    # Even if the process is killed, no unfinished file bears the name of a stem.
+    partials = {path.with_name(f"{path.name}.partial"): tags for path, tags in stems.items()}
     with ExitStack() as stack:
         gain = 1.0
-        if form.clips and paths:
-            spill = stack.enter_context(tempfile.TemporaryFile(dir=paths[0].parent))
+        if form.clips and stems:
+            spill = stack.enter_context(tempfile.TemporaryFile(dir=next(iter(stems)).parent))
             peak = _spill(blocks, spill)
             gain = _PEAK_AFTER_GAIN / peak if peak > 1 else 1.0
-            blocks = _replay(spill, len(paths), channels, gain, progress)
-        # Even if the process is killed, no unfinished file bears the name of a stem.
-        partials = [path.with_name(f"{path.name}.partial") for path in paths]
-        _encode(partials, blocks, form, sample_rate, channels)
-    for partial, path in zip(partials, paths, strict=True):
+            blocks = _replay(spill, len(stems), len(speakers), gain, progress)
+        _encode(partials, blocks, form, sample_rate, speakers)
+    for (partial, tags), path in zip(partials.items(), stems, strict=True):
+        if form.name == "flac" and (len(speakers) > 2 or not is_usual(speakers)):
+            tags = tags.adding(WAVEFORMATEXTENSIBLE_CHANNEL_MASK=f"0x{to_mask(speakers):04X}")
+        if form.name != "wav" and tags != Tags():
+            from chisep.audio.io.tagging import add_tags
+
+            add_tags(partial, form.name, tags)
         partial.rename(path)
     return gain
 
 
 def is_signed(path: Path) -> bool:
-    """Whether chisep wrote this audio file, by the comment in its tags."""
+    """Whether this audio file came from chisep, by its tags. It may have been edited since."""
     with path.open("rb") as file:
         head = file.read(_TAG_BYTES)
         file.seek(max(0, path.stat().st_size - _TAG_BYTES))
@@ -79,15 +86,18 @@ def _replay(
 
 
 def _encode(
-    paths: Sequence[Path],
+    stems: Mapping[Path, Tags],
     blocks: Iterable[Floats],
     form: StemFormat,
     sample_rate: int,
-    channels: int,
+    speakers: Speakers,
 ) -> None:
     with ExitStack() as open_files:
-        files = [open_files.enter_context(path.open("xb")) for path in paths]
-        writers = [form.open_writer(file, sample_rate, channels) for file in files]
+        files = [open_files.enter_context(path.open("xb")) for path in stems]
+        writers = [
+            form.open_writer(file, sample_rate, speakers, tags)
+            for file, tags in zip(files, stems.values(), strict=True)
+        ]
         closers = ExitStack()
         for writer in writers:
             closers.enter_context(closing(writer))

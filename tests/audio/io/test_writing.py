@@ -8,9 +8,11 @@ import soundfile
 from chisep import UsageError
 from chisep.audio.io import open_recording, wav
 from chisep.audio.io.formats import choose_format
+from chisep.audio.io.speakers import usual_speakers
+from chisep.audio.io.tags import Tags
 from chisep.audio.io.writing import is_signed, write_stems
 
-RATE = 22050
+RATE, STEREO = 22050, ("FL", "FR")
 FORMATS = [("wav", 32), ("wav", 24), ("wav", 16), ("flac", 24), ("flac", 16)]
 FORMATS += [("mp3", None), ("ogg", None)]
 
@@ -24,7 +26,8 @@ def two_stems(peak):
 def write(folder, stems, name, bits):
     paths = [folder / f"{stem}.{name}" for stem in ("loud", "soft")]
     blocks = np.array_split(stems, 3, axis=1)
-    return paths, write_stems(paths, blocks, choose_format(name, bits), RATE, stems.shape[2])
+    untagged = dict.fromkeys(paths, Tags())
+    return paths, write_stems(untagged, blocks, choose_format(name, bits), RATE, STEREO)
 
 
 @pytest.mark.parametrize("peak", [0.9, 2.5])
@@ -61,7 +64,7 @@ def test_the_end_of_a_wav_past_4_gib_can_be_read(tmp_path):
 
     seconds, ending = 12_000, np.full((100, 2), 0.5, np.float32)
     with SparseFile(tmp_path / "long.wav", "w") as file:
-        writer = wav.WavWriter(file, 48000, 2, 32)
+        writer = wav.WavWriter(file, 48000, STEREO, 32, Tags())
         silence = np.zeros((480_000, 2), np.float32)
         for block in [silence] * (seconds // 10) + [ending]:
             writer.write(block)
@@ -80,7 +83,7 @@ def test_no_encoder_hides_a_full_disk(name):
                 raise OSError(errno.ENOSPC, "No space left on device")
             return super().write(data)
 
-    writer = choose_format(name).open_writer(SmallDisk(), RATE, 2)
+    writer = choose_format(name).open_writer(SmallDisk(), RATE, STEREO, Tags())
     with pytest.raises(OSError, match="No space"):
         try:
             writer.write(np.random.default_rng(0).uniform(-1, 1, (RATE, 2)).astype(np.float32))
@@ -94,7 +97,7 @@ def test_no_encoder_hides_a_full_disk(name):
 )
 def test_a_format_refuses_what_it_cannot_hold(name, rate, channels, cause):
     with pytest.raises(UsageError, match=cause):
-        choose_format(name).check(rate, channels)
+        choose_format(name).check(rate, usual_speakers(channels))
 
 
 @pytest.mark.parametrize(("name", "bits"), [("aac", None), ("flac", 32), ("mp3", 16), ("wav", 8)])

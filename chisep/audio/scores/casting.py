@@ -1,6 +1,5 @@
 """From a score's staves to its players: which staves are one player's, and what each plays."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -9,7 +8,7 @@ import numpy as np
 from chisep.audio.instruments.names import MAX_PLAYERS, resolve_name
 from chisep.audio.scores.general_midi import instrument_of
 from chisep.audio.scores.notation import Notes, Score, Staff, UnreadableScore
-from chisep.audio.scores.vocabulary import HAND, RELATIVES, meanings, plain
+from chisep.audio.scores.vocabulary import DESK, HAND, RELATIVES, meanings, plain
 from chisep.errors import UsageError
 
 TWO_HANDED = ("piano", "harpsichord", "organ", "harp", "accordion", "marimba", "vibraphone")
@@ -72,7 +71,7 @@ def _instruments(staves: Sequence[Staff]) -> list[str | None]:
 def _in_bank(staff: Staff, instrument: str | None, known: Sequence[str]) -> str | None:
     """A bank's own name, such as a trained "erhu" or "piccolo", comes before any reading of it."""
     for label in staff.labels[:1]:
-        words = re.sub(r"( (\d+|i+|iv))+$", "", plain(label))
+        words = DESK.sub("", plain(label)).strip()
         own = [name for name in known if plain(name) in (plain(label), words)]
         if own:
             return max(own, key=len)
@@ -84,31 +83,38 @@ def _in_bank(staff: Staff, instrument: str | None, known: Sequence[str]) -> str 
 
 def _join_hands(staves: Sequence[Staff]) -> list[Staff]:
     """Join a keyboard's staves, which MIDI keeps on a track each, and all of the percussion."""
-    parts: list[Staff] = []
-    kinds: list[str | None] = []
-    for staff, kind in zip(staves, _instruments(staves), strict=True):
-        if kind == "drums" and kind in kinds:
+    kinds, parts = _instruments(staves), list[Staff]()
+    kind_above = None
+    for index, (staff, kind) in enumerate(zip(staves, kinds, strict=True)):
+        if kind == "drums" and kind in kinds[:index]:
             continue
-        if parts and kinds[-1] in TWO_HANDED and _is_other_hand(staff, kind, parts[-1], kinds[-1]):
+        is_alike = kind == kind_above or not (kind or staff.labels)
+        if kind_above in TWO_HANDED and is_alike and _is_other_hand(staff, parts[-1], staves):
             notes = np.unique(np.concatenate([parts[-1].notes, staff.notes]))
             parts[-1] = parts[-1]._replace(notes=notes)
         else:
             parts.append(staff)
-            kinds.append(kind)
+            kind_above = kind
     return parts
 
 
-def _is_other_hand(staff: Staff, kind: str | None, above: Staff, kind_above: str | None) -> bool:
-    """The same instrument, unless the two are told apart, as "Piano 1" and "Piano 2" are."""
-    if kind != kind_above and (kind or staff.labels):
-        return False
-    own, other = (
-        HAND.sub("", plain(each.labels[0])).split()
-        if each.labels and meanings(each.labels[0])
-        else []
-        for each in (staff, above)
-    )
-    return not own or own == other
+def _is_other_hand(staff: Staff, above: Staff, staves: Sequence[Staff]) -> bool:
+    """Whether two staves of one instrument are one player's, as "Piano 1" and "Piano 2" are not."""
+    if _is_named(above):
+        own, other = _desk(staff), _desk(above)
+        return not (own and other) or own == other
+    # The piano's is the program of any track that nobody chose one for, so it takes just a pair.
+    alike = [each for each in staves if not _is_named(each) and each.program == above.program]
+    on_channel = [each for each in alike if each.channel == above.channel]
+    return len(alike) <= 2 or (len(on_channel) == 2 and staff.channel == above.channel)
+
+
+def _is_named(staff: Staff) -> bool:
+    return any(map(meanings, staff.labels))
+
+
+def _desk(staff: Staff) -> list[str]:
+    return DESK.findall(HAND.sub("", plain(staff.labels[0]))) if _is_named(staff) else []
 
 
 def _pitched_notes(staff: Staff) -> Notes:

@@ -146,7 +146,8 @@ def _staves(
     for number, notes in players.items():
         # The name of a track that holds several players is the piece's title.
         names = [*(labels if len(players) == 1 else ()), *playing[number].labels]
-        yield Staff(tuple(names), programs.get(number), as_notes(notes), number == DRUM_CHANNEL)
+        is_drums = number == DRUM_CHANNEL
+        yield Staff(tuple(names), programs.get(number), as_notes(notes), is_drums, number)
 
 
 def _decode(text: str) -> str:

@@ -32,12 +32,15 @@ class Staff(NamedTuple):
     notes : ndarray of NOTE
     percussion : bool
         Whether it is on the drum channel, or has notes without pitch.
+    channel : int or None
+        In a MIDI file.
     """
 
     labels: tuple[str, ...]
     program: int | None
     notes: Notes
     percussion: bool = False
+    channel: int | None = None
 
 
 class Score(NamedTuple):

@@ -15,7 +15,7 @@ _PATTERNS = {
     "bassoon": r"(contra|kontra|contro|contre)?(bassoons?|bassons?|fagot\w*)|c?bsn|bssn|bn|fa?g",
     "flute": r"\w*flutes?|flaut\w+|\w*flo[e]?ten?|flt?|picc(olo)?|ottavino|recorders?|traverso",
     "trombone": r"trombon\w*|\w*posaunen?|tbn|trb|tbne|pos",
-    "trumpet": r"trumpets?|tromb[ae]|trompet\w*|tpt|trp|cornets?|cornett[oi]|kornett"
+    "trumpet": r"trumpets?|tromb[ae]|trompet\w*|tpt|trp?|cornets?|cornett[oi]|kornett"
     r"|flugel ?horn|clarin[oi]",
     "tuba": r"\w*tubas?|tba|euph(onium)?|sousaphone|bari?tone? horn",
     "horn": r"(wald)?horns?|horner|corn[oi]|cors?|hn|hrn|trompas?",
@@ -36,7 +36,8 @@ _PATTERNS = {
     "marimba": r"marimba\w*|xylo\w*",
     "vibraphone": r"vibra(ph|f)on[eo]?|vibes|vib|glockenspiel",
     "voice": r"voices?(?! \d)|vocals?|vox|voce|voix|voz|singstimme|gesang|singer|canto|cantus"
-    r"|quinto|quintus|choir|chorus|choeur|chor|coro|sopran\w*|sop|mezzo|contralto|altus|bassus",
+    r"|quinto|quintus|choir|chorus|choeur|chor|coro|sopran\w*|sop|mezzo|contralto|altus|bassus"
+    r"|(contra|counter) ?tenor|superius|discantus",
 }
 # Words that name a register, and who may be meant; the likeliest first.
 _REGISTERS = {
@@ -50,6 +51,7 @@ HAND = re.compile(
     r"\b([rl] ?h|(right|left)( hand)?|(rechte|linke) hand|rechts|links|main (droite|gauche)"
     r"|m [dgs]|upper|lower|treble|bass|staff \d)\b"
 )
+DESK = re.compile(r"\b(\d+|i+|iv|prim[oa]|second[oa])\b")
 # The nearest relative, for a bank that lacks the instrument itself.
 RELATIVES = {
     "bass-clarinet": "clarinet",

@@ -123,16 +123,22 @@ class FfmpegDecoder:
         """Yield every frame that can be decoded, stepping over those that cannot."""
         # A failure is no damage unless sound follows: tags often trail a stream.
         failed, self._broke_off = self._section.clock == "zero", False
-        is_timed = self._section.clock != "unreliable" and stream.time_base
+        # FFmpeg makes up the timestamps of bare LOAS frames by counting those it finds.
+        is_timed = self._section.clock != "unreliable" and self._format != "loas"
+        begins = _seconds(stream.start_time, stream) if self._format == "matroska" else None
         try:
             for packet in container.demux(stream):
                 try:
                     frames = packet.decode()
                 except av.FFmpegError:
                     failed = True
+                    if stream.codec_context.name.startswith("mp3"):
+                        stream.codec_context.flush_buffers()  # Or the next frame borrows garbage.
                     continue
                 for frame in frames:
                     time = _seconds(frame.pts, stream) if is_timed else None
+                    if begins is not None and time is not None:  # The demuxer may skip unasked.
+                        failed, begins = failed or time > begins + _LENGTH_SLACK_SECONDS, None
                     if self._format == "mov":
                         frame = _without_padding(frame, packet, stream)
                     yield Timed(frame, time, failed)

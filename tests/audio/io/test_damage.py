@@ -93,6 +93,30 @@ def test_a_loss_whose_length_is_a_guess_is_told_to_a_later_excerpt():
     assert "out of time" in read(content[:9000] + bytes(3000) + content[12_000:], start=5)[1]
 
 
+def test_bytes_taken_out_of_bare_frames_are_not_passed_off_as_measured():
+    content = encode("ac3", SOUND[:RATE])
+    assert "out of time" in read(content[:5000] + content[9100:])[1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "first_frame"), [("flac", b"\xff\xf8"), ("mkv", b"\x1f\x43\xb6\x75"), ("ac3", b"\x0b")]
+)
+def test_damage_at_the_very_start_moves_nothing(kind, first_frame):
+    content = encode(kind)
+    at = content.index(first_frame) + 9
+    sound, told = read(content[:at] + bytes(700) + content[at + 700 :])
+    assert "silence stands in" in told
+    assert time_of(5.5, sound, read(content)[0]) == pytest.approx(5.5, abs=0.002)
+
+
+@pytest.mark.parametrize("kind", ["aac", "ac3", "ts"])
+def test_a_download_that_stopped_is_told_without_a_stated_length(kind):
+    content = encode(kind, SOUND[:RATE])
+    part = content[: len(content) // 2 + 50]
+    assert "truncated" in read(part)[1]
+    assert "truncated" in read(part.ljust(len(content), b"\0"))[1]
+
+
 @pytest.mark.parametrize("kind", ["flac", "vorbis"])
 def test_one_wrong_bit_is_noticed(kind):
     content = bytearray(encode(kind))
@@ -121,6 +145,12 @@ def test_joined_files_keep_the_highest_rate_and_all_channels(kind):
     assert (sound.shape, told) == ((2 * RATE, 2), "")
     np.testing.assert_array_equal(sound[:RATE, 0], sound[:RATE, 1])
     np.testing.assert_array_equal(sound[RATE:], read(second)[0])
+
+
+@pytest.mark.parametrize("kinds", ["wav vorbis mp3 flac wav", "flac vorbis wav mp3 vorbis"])
+def test_joined_files_may_differ_in_format(kinds):
+    sound, told = read(b"".join(encode(kind, SOUND[:RATE]) for kind in kinds.split()))
+    assert (len(sound), told) == (5 * RATE, "")
 
 
 @pytest.mark.parametrize("kind", FFMPEG)

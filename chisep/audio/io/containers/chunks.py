@@ -95,8 +95,9 @@ def read_sections(data: FileBytes, start: int) -> tuple[list[Section], int]:
     if tag != _MP3_TAG:
         section = replace(section, readers=("libsndfile", "ffmpeg"))
     else:
-        mended = frames.read_sections(data, sound.start)
-        if any(part.holes for part in mended):
+        mended, _ = frames.read_sections(data, sound.start)
+        is_last = sound.start + sound.size >= data.size
+        if any(part.holes or (part.cut_short and is_last) for part in mended):
             return mended, data.size
     if tag == _EXTENSIBLE_TAG:
         section = replace(section, channel_mask=mask)
@@ -106,11 +107,13 @@ def read_sections(data: FileBytes, start: int) -> tuple[list[Section], int]:
         is_open = sound.size in _PLACEHOLDER_SIZES or sound.size >= _PLACEHOLDER_SIZES_64
         return [replace(_sound_to_the_end(data, start, sound, section), cut_short=not is_open)], end
     for chunk in chunks[chunks.index(sound) + 1 :]:
-        if chunk.start + chunk.size > data.size or chunk.label in MAGIC:
+        if chunk.start + chunk.size > data.size or chunk.label in _ANOTHER_FILE:
             break
         end = chunk.start + chunk.size
     for padding in range(8):
-        if data.at(end + padding, 8).startswith(_ANOTHER_FILE):
+        if data.at(end + padding, 8).startswith(_ANOTHER_FILE) or (
+            tag != _MP3_TAG and frames.are_at(data, end + padding)
+        ):
             return [replace(section, pieces=(range(start, end + padding),))], end + padding
     if end == sound.start + sound.size and _holds_sound(data, end):
         return [_sound_to_the_end(data, start, sound, section)], data.size

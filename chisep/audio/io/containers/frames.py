@@ -1,23 +1,28 @@
-"""MP3, raw AAC and AC-3: frames end to end, which say how long they are but not when they sound."""
+"""MP3, raw AAC, AC-3 and DTS: frames end to end, which say how long they are but not when."""
 
+import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
-from chisep.audio.io.containers.section import FileBytes, Piece, Section
+from chisep.audio.io.containers.section import LOST, FileBytes, Piece, Section
 
-_HEAD_BYTES = 7
-_SYNC = re.compile(rb"\xff[\xe2-\xff]|\x0b\x77")
+_HEAD_BYTES = 9
+_ADTS_HEAD_BYTES = 7
+_BLANK_HEAD_BYTES = {"mp3": 4, "dts": 16}  # What a blank frame keeps of a real one, if not 7.
+_SYNC = re.compile(rb"\xff[\xe2-\xff]|\x0b\x77|\x7f\xfe\x80\x01")
 _TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICS")
 _FRAMES_TO_BELIEVE = 4  # Two bytes in any thousand look like the start of a frame.
+_MOST_PADDING_BYTES = 4096  # More than this after the last frame was once sound.
 
 _LOW_KILOBITS = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
 _AC3_KILOBITS = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 576)
 _MPEG1_KILOBITS = {3: (0, *_AC3_KILOBITS[:14], 0), 2: (0, 32, *_AC3_KILOBITS[2:15], 0)}
 _AC3_RATES = (48000, 44100, 32000)
 _AAC_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000)
+_DTS_RATES = {3: 32000, 8: 44100, 13: 48000}
 
 
 class _Form(NamedTuple):
@@ -46,27 +51,26 @@ class _Stream:
     is_cut: bool = False
 
 
-def read_sections(data: FileBytes, start: int) -> list[Section]:
-    """Return a section for each joined file, with blank frames in place of damaged ones."""
-    position = data.skip_id3(start)
-    is_wiped = not any(data.at(start, 16))
-    if position > start or is_wiped:
-        position = _next_frame(data, position)
-    if not _is_believable(data, position):
-        return [_for_ffmpeg(data, start)] if _frame_at(data, data.skip_id3(start)) else []
-    streams = _read_streams(data, position)
+def read_sections(data: FileBytes, start: int) -> tuple[list[Section], int]:
+    """Return a section for each joined file, with blank frames for damaged ones, and their end."""
+    content = data.skip_id3(start)
+    first, is_wiped = _frame_at(data, content), not any(data.at(start, 16))
+    found = _next_frame(data, content) if first or content > start or is_wiped else data.size
+    # Where FFmpeg finds no sound in such frames, neither does libsndfile, which says so at length.
+    whole = Section((range(start, data.size),), readers=("ffmpeg",))
+    if not (frame := _frame_at(data, found)):
+        return [whole] if first else [], data.size
+    if first and first.form == frame.form:
+        found = content
+    # Padding may follow a tag, but then the first frame needs nothing from one before it.
+    is_wiped |= found - content >= frame.size and bool(_mute_orphans(data, range(found, found + 1)))
+    streams, end = _read_streams(data, found)
     if not is_wiped and len(streams) == len(streams[0].runs) == 1:
-        return [_for_ffmpeg(data, start)]
-    lost = [Section((), readers=())] * is_wiped
-    return [*lost, *(_mend(data, stream) for stream in streams)]
+        return [replace(whole, pieces=(range(start, end),), cut_short=streams[0].is_cut)], end
+    return [*[LOST] * is_wiped, *(_mend(data, stream) for stream in streams)], end
 
 
-def _for_ffmpeg(data: FileBytes, start: int) -> Section:
-    """If FFmpeg finds no sound in it, neither does libsndfile, which says so at length."""
-    return Section((range(start, data.size),), readers=("ffmpeg",))
-
-
-def _read_streams(data: FileBytes, position: int) -> list[_Stream]:
+def _read_streams(data: FileBytes, position: int) -> tuple[list[_Stream], int]:
     streams: list[_Stream] = []
     damaged = 0
     while frame := _frame_at(data, position):
@@ -84,38 +88,60 @@ def _read_streams(data: FileBytes, position: int) -> list[_Stream]:
             frame = _frame_at(data, position)
         if not count:
             break
-        stream.blank = data.at(last, 4 if stream.form.demuxer == "mp3" else _HEAD_BYTES)
+        stream.blank = data.at(last, _BLANK_HEAD_BYTES.get(stream.form.demuxer, _ADTS_HEAD_BYTES))
         stream.blank = stream.blank.ljust(position - last, b"\0")
         stream.damaged.append(damaged if stream.runs else 0)
         end, damaged = position, 0
         if data.at(position, 8).startswith(_TAGS) or position == data.size:
-            position = _next_frame(data, data.skip_id3(position))
+            position = _skip_tags(data, position)
         elif frame and position + frame.size > data.size:
             stream.is_cut, position = True, data.size
-        elif not _is_believable(data, position):  # The damage may begin within the last frame.
+        elif not (are_at(data, position) or data.begins_file(position)):
             position = _next_frame(data, last + 1)
-            end, count, damaged = last, count - 1, position - last
-            stream.is_cut = position == data.size
+            if position == data.size:
+                stream.is_cut = position - end > _MOST_PADDING_BYTES and not _ends_in_tag(data)
+            elif stated and count == 1:  # The header is whole as far as it matters.
+                damaged = max(1, position - end)
+            else:  # The damage may begin within the last frame.
+                end, count, damaged = last, count - 1, position - last
         stream.runs.append(range(first, end))
         stream.frames.append(count)
-    return streams
+    return streams, position if data.begins_file(position) else data.size
+
+
+def _skip_tags(data: FileBytes, position: int) -> int:
+    """Return where the next frame or the next file begins."""
+    position = data.skip_id3(position + 128 * (data.at(position, 3) == b"TAG"))
+    return position if data.begins_file(position) else _next_frame(data, position)
+
+
+def _ends_in_tag(data: FileBytes) -> bool:
+    """Whether a tag that may be long closes the file. Some are known only by their footer."""
+    return bool(re.search(rb"APETAGEX|LYRICS200|3DI\x04", data.at(max(0, data.size - 160), 160)))
 
 
 def _mend(data: FileBytes, stream: _Stream) -> Section:
     """Fill each damaged stretch with as many frames as it held."""
     found, damaged = sum(stream.frames), sum(stream.damaged)
     missing = -1 if stream.is_cut or not stream.stated_frames else stream.stated_frames + 1 - found
-    is_exact = max(stream.sizes) - min(stream.sizes) <= 2 or (
-        missing >= 0 and sum(map(bool, stream.damaged)) == 1
+    size = max(1, sum(map(len, stream.runs))) / max(1, found)
+    # At a constant bit rate, bytes that were spoilt but not removed amount to whole frames.
+    is_exact = max(stream.sizes) - min(stream.sizes) <= 2 and all(
+        abs(math.remainder(count, size)) <= 2 + count / size / 100 for count in stream.damaged
     )
-    if missing < 0 or missing > 100 * found:
-        missing = round(damaged * found / max(1, sum(map(len, stream.runs))))
+    if 0 <= missing <= 100 * found:
+        is_exact |= sum(map(bool, stream.damaged)) == 1
+    else:
+        missing = round(damaged / size)
     lost_by = [round(missing * total / max(1, damaged)) for total in accumulate(stream.damaged)]
 
     pieces: list[Piece] = []
     holes, filled, frames = [], 0, 0
     seconds = stream.form.samples / stream.form.sample_rate
-    for run, count, lost in zip(stream.runs, stream.frames, lost_by, strict=True):
+    for run, count, gap, lost in zip(
+        stream.runs, stream.frames, stream.damaged, lost_by, strict=True
+    ):
+        lost = max(lost, filled + bool(gap))  # The frame in which the damage begins, at least.
         if blanks := lost - filled:
             orphans = _mute_orphans(data, run)
             holes.append(((frames + filled) * seconds, (frames + lost + len(orphans)) * seconds))
@@ -126,6 +152,7 @@ def _mend(data: FileBytes, stream: _Stream) -> Section:
     return Section(
         tuple(pieces),
         readers=("ffmpeg",),
+        cut_short=stream.is_cut,
         holes=tuple(holes),
         holes_are_exact=is_exact,
         demuxer=stream.form.demuxer,
@@ -156,13 +183,14 @@ def _mute_orphans(data: FileBytes, run: range) -> list[bytes]:
 
 def _next_frame(data: FileBytes, position: int) -> int:
     while (position := data.find(_SYNC, position)) < data.size:
-        if _is_believable(data, position):
+        if are_at(data, position):
             break
         position += 1
     return position
 
 
-def _is_believable(data: FileBytes, position: int) -> bool:
+def are_at(data: FileBytes, position: int) -> bool:
+    """Whether frames begin here, and not just bytes that look like one."""
     forms = set()
     for _ in range(_FRAMES_TO_BELIEVE):
         if not (frame := _frame_at(data, position)):
@@ -188,7 +216,7 @@ def _frame_at(data: FileBytes, position: int) -> _Frame | None:
     if len(head) < _HEAD_BYTES or not _SYNC.match(head):
         return None
     if head[0] != 0xFF:
-        return _ac3_frame(head)
+        return _dts_frame(head) if head[0] == 0x7F else _ac3_frame(head)
     return _adts_frame(head) if head[1] & 0xF6 == 0xF0 else _mpeg_frame(head[:4])
 
 
@@ -207,7 +235,7 @@ def _mpeg_frame(head: bytes) -> _Frame | None:
 
 def _adts_frame(head: bytes) -> _Frame | None:
     rate_index, size = head[2] >> 2 & 15, int.from_bytes(head[3:6]) >> 5 & 0x1FFF
-    if rate_index >= len(_AAC_RATES) or size <= _HEAD_BYTES:
+    if rate_index >= len(_AAC_RATES) or size <= _ADTS_HEAD_BYTES:
         return None
     channels = int.from_bytes(head[2:4]) >> 6 & 7
     return _Frame(size, _Form("aac", _AAC_RATES[rate_index], 1024 * (1 + head[6] % 4), channels))
@@ -224,3 +252,12 @@ def _ac3_frame(head: bytes) -> _Frame | None:
     rate, kilobits = _AC3_RATES[rate_index], (*_AC3_KILOBITS, 640)[size_code // 2]
     words = 96_000 * kilobits // rate + size_code % 2 * (rate == 44100)
     return _Frame(2 * words, _Form("ac3", rate, 1536, head[6] >> 5))
+
+
+def _dts_frame(head: bytes) -> _Frame | None:
+    """The core (ETSI TS 102 114, 5.4.1)."""
+    fields = int.from_bytes(head[4:9])
+    blocks, size, rate = fields >> 26 & 127, fields >> 12 & 0x3FFF, _DTS_RATES.get(fields >> 2 & 15)
+    if not rate or size < 95:
+        return None
+    return _Frame(size + 1, _Form("dts", rate, 32 * (blocks + 1), fields >> 6 & 63))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 
+from chisep.audio.io.containers import frames
 from chisep.audio.io.containers.section import FileBytes, Section
 
 _HEAD = struct.Struct("<5sBqIIIB")
@@ -47,14 +48,20 @@ def renumber(page: bytes, serial: int, number: int) -> bytes:
     return page[:22] + struct.pack("<I", _checksum(page)) + page[26:]
 
 
-def read_sections(data: FileBytes, start: int) -> list[Section]:
-    """Return a section for each chained stream, and another after each loss within one."""
+def read_sections(data: FileBytes, start: int) -> tuple[list[Section], int]:
+    """Return a section for each chained stream and after each loss within one, and their end."""
     links: list[list[Page]] = []
+    end = data.size
     for page in read_pages(data, start):
         if not links or _begins_link(page, links[-1]):
             links.append([])
         links[-1].append(page)
-    return [section for link in links for section in _split_link(data, link)]
+        if page.flags & _LAST_PAGE:
+            after = data.skip_id3(page.place.stop)
+            if data.begins_file(after) or frames.are_at(data, after):
+                end = page.place.stop
+                break
+    return [section for link in links for section in _split_link(data, link)], end
 
 
 def _checksum(page: bytes) -> int:
@@ -77,6 +84,8 @@ def _split_link(data: FileBytes, link: list[Page]) -> list[Section]:
     if not rate or len({page.serial for page in link}) > 1:  # A video: its timestamps must do.
         return [replace(whole, readers=("ffmpeg",))]
     whole = replace(whole, readers=("libsndfile", "ffmpeg"), clock="unreliable")
+    if identity.startswith(b"OpusHead") and identity[18] > 1:  # Ambisonics, or separate tracks.
+        whole = replace(whole, channel_mask=0)
     first = next((index for index, page in enumerate(link) if page.granule > 0), 0)
     if not first:
         return [whole]
@@ -144,7 +153,7 @@ def _granule_rate(identity: bytes) -> int:
 
 def _opus_samples(head: bytes) -> int:
     """Read a packet's length from its first two bytes (RFC 6716, 3.1)."""
-    mode, frames = head[0] >> 3, (1, 2, 2, head[1] & 0x3F)[head[0] & 3]
+    mode, count = head[0] >> 3, (1, 2, 2, head[1] & 0x3F)[head[0] & 3]
     if mode < 12:
-        return frames * (480, 960, 1920, 2880)[mode % 4]
-    return frames * (480 << mode % 2 if mode < 16 else 120 << mode % 4)
+        return count * (480, 960, 1920, 2880)[mode % 4]
+    return count * (480 << mode % 2 if mode < 16 else 120 << mode % 4)

@@ -12,6 +12,11 @@ Piece = range | bytes
 
 _SCAN_BYTES = 2**18
 _LONGEST_PATTERN = 16
+_FILE_START = re.compile(
+    rb"(RIF[FX]|RF64|BW64)....WAVE|FORM....AIF|caff\0\x01|riff\.\x91|\.snd\0|OggS\0\x02|"
+    rb"fLaC[\0\x80]\0\0\x22",
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Section:
     cut_short : bool
         It ends before its structure does.
     channel_mask : int or None
-        The speakers that a WAV header names.
+        The speakers that its header names, as WAV would.
     holes : tuple of (float, float)
         From and to which second blank frames stand for damaged ones.
     holes_are_exact : bool
@@ -54,6 +59,10 @@ class Section:
     overlong: bool = False
 
 
+LOST = Section((), readers=())
+"""Stands for sound of unknown length that damage has taken."""
+
+
 class FileBytes:
     """Random access to an open file, in constant memory."""
 
@@ -78,6 +87,10 @@ class FileBytes:
                 return position + found
             position, count = position + count, _SCAN_BYTES
         return self.size
+
+    def begins_file(self, position: int) -> bool:
+        """Whether the header of a WAV, AIFF, Ogg or FLAC file, or of their kin, stands here."""
+        return bool(_FILE_START.match(self.at(position, _LONGEST_PATTERN)))
 
     def skip_id3(self, position: int) -> int:
         """Return the position after any ID3 tags that begin at ``position``."""

@@ -16,9 +16,9 @@ RESULT_FILE = "result.json"
 
 Document = dict[str, Any]
 
-# A result without hashes: copying a folder spreads its times, and 16 bits round its energies.
+# A result without hashes: copying a folder spreads its times, and samples are rounded.
 _COPYING_SECONDS = 2.0
-_SHARE_TOLERANCE = 1e-4
+_SHARE_TOLERANCES = {16: 1e-4, 24: 2e-6, 32: 2e-6}
 
 
 def document_hash(document: Document) -> str:
@@ -66,13 +66,13 @@ def _edited_by_other_signs(folder: Path, document: Document) -> set[str]:
 
 def _energies_agree(folder: Path, document: Document) -> bool:
     with suppress(ChisepError, KeyError, TypeError, ValueError):
-        if document["settings"]["bits"] is not None:  # Lossy formats change the energies.
+        if tolerance := _SHARE_TOLERANCES.get(document["settings"]["bits"]):  # Not if lossy.
             stems = [open_recording(folder / Path(s["file"]).name) for s in document["stems"]]
             energies = np.array(
                 [sum(np.square(block, dtype=float).sum() for block in s.blocks()) for s in stems]
             )
             shares = [stem["energy_share"] for stem in document["stems"]]
-            return np.allclose(energies / (energies.sum() or 1), shares, 0, _SHARE_TOLERANCE)
+            return np.allclose(energies / (energies.sum() or 1), shares, 0, tolerance)
     return True
 
 

@@ -97,9 +97,9 @@ class Draft:
         listed = listed_files(self._folder, earlier) if earlier else []
         for name in names:
             target = self._folder / name
-            if not target.exists():
+            if not os.path.lexists(target):
                 continue
-            if self._is_input(target):
+            if target.exists() and self._is_input(target):
                 raise ChisepError(f"{target} is an input. Choose another output folder.")
             if not (target.is_file() and (name in listed or _is_from_chisep(target))):
                 raise ChisepError(

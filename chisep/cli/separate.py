@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 EXAMPLES = terminal.example(
     "chisep separate quartet.wav --report",
     "chisep separate quartet.wav --instruments violin,violin,viola,cello",
+    "chisep separate quartet.wav --score quartet.musicxml --midi",
     "chisep separate song.mp3 --two-stems vocals --format mp3",
     "chisep separate concerts/ --recursive --jobs 4 --skip-existing",
 )
@@ -35,6 +36,12 @@ def separate(
         typer.Option(
             metavar="A,B,...",
             help="The whole line-up, if you know it. A name given twice means two players.",
+        ),
+    ] = None,
+    score: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The piece as MIDI or MusicXML: who plays, and which notes."
         ),
     ] = None,
     bank: options.Banks = None,
@@ -63,6 +70,9 @@ def separate(
     start: options.Start = 0.0,
     duration: options.Duration = None,
     track: options.Track = None,
+    midi: Annotated[
+        bool, typer.Option("--midi", help="Also write notes.mid: a track of notes for each player.")
+    ] = False,
     report: Annotated[
         bool, typer.Option("--report", help="Also write report.html: a mixer with pictures.")
     ] = False,
@@ -91,6 +101,8 @@ def separate(
         from chisep.report import write_report
     job = plan_job(
         instruments=_joined(instruments),
+        score=score,
+        midi=midi,
         banks=bank or (),
         two_stems=_joined(two_stems),
         only=_joined(only),
@@ -179,6 +191,8 @@ def _print_result(outcome: "Outcome", *, titled: bool) -> None:
     for verb, names in (("Kept", result["kept"]), ("Removed", result["removed"])):
         if names:
             terminal.say(f"{verb} from the earlier result: {', '.join(names)}")
+    if "notes.mid" in result["files"]:
+        terminal.say(f"Notes: {folder / 'notes.mid'}")
     if "report.html" in result["files"]:
         terminal.say(f"Report: {folder / 'report.html'}")
     if titled:

@@ -123,7 +123,8 @@ def _lost_scheduler(address: str) -> ChisepError:
 
 def _submit(client: Any, job: Job, task: Task, running: list[_Submission]) -> Document:
     remote, publisher = task.absolute(), ExitStack()
-    draft = publisher.enter_context(draft_result(remote.folder, [remote.source, *remote.inputs]))
+    inputs = job.settings.inputs(remote.source, *remote.inputs)
+    draft = publisher.enter_context(draft_result(remote.folder, inputs))
     running.append(submission := _Submission(task, draft, publisher))
     try:
         (draft.path / _WANTED).touch()

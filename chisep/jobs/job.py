@@ -13,10 +13,19 @@ from chisep.audio.io import Recording, open_recording
 from chisep.audio.io.formats import choose_format
 from chisep.audio.io.recording import check_excerpt, check_track
 from chisep.audio.pipeline import ANALYSIS_SHARE, Analysis, analyse
+from chisep.audio.scores.notation import Score
+from chisep.audio.scores.reading import read_score
 from chisep.bank import Bank
 from chisep.errors import ChisepWarning
 from chisep.jobs.folder import Document, Draft, draft_result, is_complete, read_result
-from chisep.jobs.result import FORMAT_VERSION, Origin, Settings, fingerprint, write_result
+from chisep.jobs.result import (
+    FORMAT_VERSION,
+    MIDI_FILE,
+    Origin,
+    Settings,
+    fingerprint,
+    write_result,
+)
 from chisep.jobs.selection import Selection
 from chisep.progress import Progress, no_progress, portion
 
@@ -33,6 +42,7 @@ class Job:
 
     settings: Settings
     report: Callable[[Path], object] | None
+    score: Score | None = None
     _bank: Bank | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -51,7 +61,7 @@ class Job:
         progress: Progress = no_progress,
     ) -> Document:
         """Separate ``source`` into ``folder``, sparing ``inputs``, and return the result."""
-        with draft_result(folder, [source, *inputs]) as draft:
+        with draft_result(folder, self.settings.inputs(source, *inputs)) as draft:
             document = self.fill(draft, source, progress)
         return document | {"removed": draft.removed}
 
@@ -88,7 +98,7 @@ class Job:
             and self.settings.matches(document["settings"])
             and document["source"].get("fingerprint") == fingerprint(source)
             and is_complete(folder, document)
-            and not (self.report and len(document["files"]) == len(document.get("stems", ())))
+            and (_has_report(document) or not self.report)
         ):
             return document
         return None
@@ -96,8 +106,8 @@ class Job:
     @contextmanager
     def _analyse(self, recording: Recording, progress: Progress) -> Iterator[Analysis]:
         """Listen; and again if an instrument that the user asked for was not heard."""
-        selection = self.settings.selection
-        with analyse(recording, self.bank, self.settings.instruments, progress) as analysis:
+        selection, names = self.settings.selection, self.settings.instruments
+        with analyse(recording, self.bank, names, progress, score=self.score) as analysis:
             parts = analysis.detection.parts
             if not (missing := selection.missing(parts)):
                 yield analysis
@@ -113,9 +123,15 @@ class Job:
             yield analysis
 
 
+def _has_report(document: Document) -> bool:
+    return len(document["files"].keys() - {MIDI_FILE}) > len(document.get("stems", ()))
+
+
 def plan_job(
     *,
     instruments: str | None = None,
+    score: str | Path | None = None,
+    midi: bool = False,
     banks: Sequence[str] = (),
     two_stems: str | None = None,
     only: str | None = None,
@@ -132,6 +148,8 @@ def plan_job(
     check_track(track)
     bank = load_bank(banks)
     line_up = None if instruments is None else resolve_line_up(instruments, bank.names)
+    written = None if score is None else read_score(score, bank.names, line_up)
+    line_up = written.instruments if written else line_up
     selection = Selection.parse(two_stems, only, bank.names)
     if line_up:
         selection.check(line_up, bank.names)
@@ -146,5 +164,6 @@ def plan_job(
         start=start,
         duration=duration,
         track=track,
+        midi=midi,
     )
-    return Job(settings, report, bank)
+    return Job(settings.following(written), report, written, bank)

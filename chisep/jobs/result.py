@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,8 @@ from chisep.audio.io.speakers import Speakers, usual_speakers
 from chisep.audio.io.tags import Tags
 from chisep.audio.io.writing import write_stems
 from chisep.audio.lineup.detection import Detection, Part
+from chisep.audio.scores.export import midi_file
+from chisep.audio.scores.notation import Score
 from chisep.errors import ChisepError
 from chisep.filenames import fold, folder_name
 from chisep.jobs.folder import Document, Draft
@@ -25,6 +27,7 @@ from chisep.progress import Progress, no_progress
 from chisep.version import __version__
 
 FORMAT_VERSION = 1
+MIDI_FILE = "notes.mid"
 
 # A residual this far (120 dB) below the peak of the stems is their rounding error, not sound.
 _SILENT_RATIO = 1e-6
@@ -45,6 +48,24 @@ class Settings:
     duration: float | None = None
     only: str | None = None
     track: int | None = None
+    score: str | None = None
+    score_checksum: str | None = None
+    midi: bool = False
+
+    def following(self, score: Score | None) -> "Settings":
+        """Return these settings with the line-up that ``score`` gives, if there is one."""
+        if score is None:
+            return self
+        return replace(
+            self,
+            instruments=score.instruments,
+            score=str(score.path),
+            score_checksum=score.checksum,
+        )
+
+    def inputs(self, *recordings: Path | None) -> list[Path]:
+        """Return the files that a result may not replace: the ``recordings`` and the score."""
+        return [Path(path) for path in (*recordings, self.score) if path]
 
     @property
     def selection(self) -> Selection:
@@ -155,7 +176,9 @@ def write_result(
         rows = [stems.names.index(name) for name in written]
         blocks = (block[rows] for block in blocks)
     files = _file_names(written, settings.format)
-    draft.claim(files.values())
+    draft.claim([*files.values(), *[MIDI_FILE] * settings.midi])
+    if settings.midi:
+        (draft.path / MIDI_FILE).write_bytes(midi_file(detection.parts))
 
     untitled = origin.path.stem if origin.path else ""
     tags = {draft.path / file: origin.tags.for_stem(name, untitled) for name, file in files.items()}

@@ -16,6 +16,7 @@ from chisep.audio.io.formats import choose_format
 from chisep.audio.io.recording import is_file
 from chisep.audio.lineup.detection import Detection, Part
 from chisep.audio.pipeline import ANALYSIS_SHARE, analyse
+from chisep.audio.scores.reading import read_score
 from chisep.bank import check_name
 from chisep.errors import UsageError
 from chisep.jobs.folder import draft_result
@@ -55,7 +56,12 @@ class Separation:
         return self.detection.parts
 
     def save(
-        self, folder: str | os.PathLike[str], *, format: str = "wav", bits: int | None = None
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        format: str = "wav",
+        bits: int | None = None,
+        midi: bool = False,
     ) -> dict[str, Path]:
         """Write the stems and ``result.json``, in place of an earlier result in ``folder``.
 
@@ -68,6 +74,8 @@ class Separation:
         bits : {16, 24, 32}, optional
             By default 32 (floats) for WAV and 24 for FLAC. All but float stems are scaled by
             one shared gain if they would clip.
+        midi : bool
+            Whether to write ``notes.mid`` too, with a track for each pitched player.
 
         Returns
         -------
@@ -78,8 +86,8 @@ class Separation:
         form.check(self.sample_rate, self._origin.speakers)
         for name in self.stems:
             check_name(name)
-        settings = replace(self._settings, format=form.name, bits=form.bits)
-        with draft_result(Path(folder), [self._origin.path] if self._origin.path else []) as draft:
+        settings = replace(self._settings, format=form.name, bits=form.bits, midi=bool(midi))
+        with draft_result(Path(folder), settings.inputs(self._origin.path)) as draft:
             document = write_result(
                 draft, list(self.stems), self._blocks(), self._origin, self.detection, settings
             )
@@ -101,6 +109,7 @@ def separate(
     *,
     sample_rate: int | None = None,
     instruments: str | Sequence[str] | None = None,
+    score: str | os.PathLike[str] | None = None,
     bank: BankSources = None,
     start: float = 0.0,
     duration: float | None = None,
@@ -121,6 +130,9 @@ def separate(
         Required with an array.
     instruments : sequence of str, optional
         The whole line-up; a name given twice means two players. Detected if left out.
+        With a score, the instruments of its parts, in order.
+    score : path, optional
+        The piece as MIDI or MusicXML. It gives the line-up, and says whose note is whose.
     bank : Bank, path, "builtin" or a list of those, optional
         The instruments to choose from; the later bank wins on a shared name.
     start, duration : float, optional
@@ -139,14 +151,16 @@ def separate(
     UsageError
         If an argument is wrong, such as an unknown instrument.
     ChisepError
-        If the recording or a bank cannot be read.
+        If the recording, the score or a bank cannot be read, or the score is of another piece.
     """
     recording = open_recording(
         source, sample_rate=sample_rate, start=start, duration=duration, track=track
     )
     loaded, progress = load_bank(bank), progress or no_progress
     line_up = None if instruments is None else resolve_line_up(instruments, loaded.names)
-    with analyse(recording, loaded, line_up, portion(progress, 0, ANALYSIS_SHARE)) as analysis:
+    written = None if score is None else read_score(score, loaded.names, line_up)
+    analysing = portion(progress, 0, ANALYSIS_SHARE)
+    with analyse(recording, loaded, line_up, analysing, score=written) as analysis:
         meter = Meter([*(part.name for part in analysis.detection.parts), RESIDUAL])
         shape = len(meter.names), recording.estimated_samples, recording.channels
         samples = np.empty(shape, np.float32)
@@ -165,7 +179,7 @@ def separate(
             start=start,
             duration=duration,
             track=track,
-        ),
+        ).following(written),
     )
 
 

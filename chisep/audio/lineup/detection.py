@@ -44,6 +44,8 @@ class Part:
         Start and end of each passage it plays, in seconds from the start of the stems.
     notes : tuple of Note
         What it plays, in order of their starts; empty for a player without pitch.
+    pitched : bool
+        False for drums and other sounds that have no notes.
     """
 
     name: str
@@ -52,6 +54,7 @@ class Part:
     runner_up: str | None
     plays: tuple[tuple[float, float], ...]
     notes: tuple[Note, ...] = field(default=(), repr=False)
+    pitched: bool = field(default=True, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

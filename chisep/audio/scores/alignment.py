@@ -70,7 +70,7 @@ def align(hearing: Hearing, score: Score) -> Alignment:
         return weigh(roll, notes, first, warp(roll, notes, rough, pace / STEP_FRAMES))
 
     sound = heard.max(axis=1).repeat(STEP_FRAMES)[:length]
-    passages = accept(list(map(refine, stretches(path))), sound, hearing.hop, score.name)
+    passages = accept(list(map(refine, stretches(path))), sound, hearing.hop, score.path.name)
     followed = np.zeros(length, bool)
     for passage in passages:
         followed[passage.frames] = True

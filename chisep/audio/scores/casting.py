@@ -7,7 +7,7 @@ import numpy as np
 
 from chisep.audio.instruments.names import MAX_PLAYERS, resolve_name
 from chisep.audio.scores.general_midi import instrument_of
-from chisep.audio.scores.notation import Notes, Score, Staff, UnreadableScore
+from chisep.audio.scores.notation import Notes, Staff, UnreadableScore
 from chisep.audio.scores.vocabulary import DESK, HAND, RELATIVES, meanings, plain
 from chisep.errors import UsageError
 
@@ -17,8 +17,8 @@ LONGEST_LABEL = 40
 
 def cast(
     name: str, staves: Sequence[Staff], known: Sequence[str], given: Sequence[str] | None
-) -> Score:
-    """Name each part from the bank's ``known`` instruments, or as ``given``, in order."""
+) -> tuple[tuple[str, ...], tuple[Notes, ...]]:
+    """Return each part's instrument, among the bank's ``known`` or as ``given``, and its notes."""
     is_one_each = given is not None and len(given) == len(staves)
     parts = staves if is_one_each else _join_hands(staves)
     if len(parts) > MAX_PLAYERS:
@@ -39,7 +39,7 @@ def cast(
             f"Not every part of {name} names an instrument of the bank: {listing}. Name them all, "
             f"in order: --instruments {','.join(each or 'NAME' for each in found)}"
         )
-    return Score(name, instruments, tuple(map(_pitched_notes, parts)))
+    return instruments, tuple(map(_pitched_notes, parts))
 
 
 def _candidates(staff: Staff) -> tuple[str, ...]:

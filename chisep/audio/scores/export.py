@@ -18,9 +18,9 @@ TRACK_NAME, PORT, END_OF_TRACK, TEMPO = 0x03, 0x21, 0x2F, 0x51
 
 
 def midi_file(parts: Iterable[Part]) -> bytes:
-    """Return a type 1 file with one track for each of ``parts``, in the recording's own time."""
+    """Return a type 1 file with one track for each pitched part, in the recording's own time."""
     tracks = []
-    for index, part in enumerate(parts):
+    for index, part in enumerate(part for part in parts if part.pitched):
         port, channel = index // len(CHANNELS), CHANNELS[index % len(CHANNELS)]
         opening = [_meta(TRACK_NAME, part.name.encode(errors="replace"))]
         opening += [_meta(TEMPO, BEAT_MICROSECONDS.to_bytes(3))] * (index == 0)

@@ -1,6 +1,7 @@
 """What is kept of a score: who plays which pitch, and when at the written tempo."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -48,15 +49,17 @@ class Score(NamedTuple):
 
     Attributes
     ----------
-    name : str
-        Of its file, for messages.
+    path : Path
+    checksum : str
+        Of the file's contents.
     instruments : tuple of str
         Each part's name in the bank.
     parts : tuple of ndarray of NOTE
         Each part's notes, with every repeat taken. Drums have none.
     """
 
-    name: str
+    path: Path
+    checksum: str
     instruments: tuple[str, ...]
     parts: tuple[Notes, ...]
 

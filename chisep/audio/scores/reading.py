@@ -1,5 +1,6 @@
 """Open a score file, whatever its kind, and say in one line why if that cannot be done."""
 
+import hashlib
 import io
 import os
 import zipfile
@@ -48,7 +49,8 @@ def read_score(
         with path.open("rb") as file:
             data = file.read(XML_MEGABYTES * 2**20 + 1)
     try:
-        score = cast(str(path), _read_staves(data), known, given)
+        checksum = hashlib.sha256(data).hexdigest()[:32]
+        score = Score(path.absolute(), checksum, *cast(str(path), _read_staves(data), known, given))
         if not any(map(len, score.parts)):
             raise UnreadableScore("has no notes with a pitch, so there is nothing to follow.")
     except UnreadableScore as error:

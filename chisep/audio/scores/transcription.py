@@ -39,8 +39,9 @@ def write_down(
 ) -> dict[Player, Part]:
     """Return ``parts`` with their notes. A score's ``written`` notes tell repeats apart."""
     heard: dict[Player, list[_Heard]] = {player: [] for player in parts if player in tracks.lines}
+    parts = {player: replace(part, pitched=player in heard) for player, part in parts.items()}
     if not heard:
-        return dict(parts)
+        return parts
     tuning = follow_tuning(hearing)
     for block, (frames, own) in enumerate(hearing.frames.windows(BLOCK_FRAMES, MARGIN_FRAMES)):
         first = block * BLOCK_FRAMES - own.start

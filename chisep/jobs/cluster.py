@@ -80,9 +80,8 @@ def _connect(address: str) -> Iterator[Any]:
         raise UsageError("--scheduler needs the address of a Dask scheduler.")
     with ExitStack() as stack:
         # Dask logs tracebacks for what gets one line here, and tabulates each package's version.
-        for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
-            stack.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL + 1)
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
         try:
             with warnings.catch_warnings(action="ignore"):
                 client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -72,7 +72,7 @@ def test_no_workers_is_one_line(chisep, cluster, monkeypatch):
     check_failure(chisep, cluster, "has no workers")
 
 
-def test_a_lost_scheduler_is_one_line_and_leaves_no_draft(chisep, cluster, monkeypatch):
+def test_a_lost_scheduler_is_one_line_and_leaves_no_draft(chisep, cluster, monkeypatch, caplog):
     def write_and_lose_the_scheduler(job, draft, source, progress):
         (draft.path / "flute.wav.partial").write_text("half")
         cluster.loop.add_callback(cluster.scheduler.close)
@@ -82,6 +82,8 @@ def test_a_lost_scheduler_is_one_line_and_leaves_no_draft(chisep, cluster, monke
 
     monkeypatch.setattr(Job, "fill", write_and_lose_the_scheduler)
     monkeypatch.setattr("chisep.jobs.cluster._CONNECT_SECONDS", 2)
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     check_failure(chisep, cluster, "Lost the Dask scheduler")
+    assert not [record for record in caplog.records if record.name == "distributed.client"]
     with dask.config.set({"distributed.comm.timeouts.connect": "0.1s"}):
         cluster.close()  # It would look for its scheduler for half a minute.

@@ -9,6 +9,7 @@ import os
 import shutil
 import struct
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,17 +18,31 @@ import av
 from chisep.audio.io.containers import end_of_flac_metadata, ogg
 from chisep.audio.io.containers.section import FileBytes, Section
 from chisep.audio.io.ffmpeg import open_container
-from chisep.audio.io.tags import SIGNATURE, Cover, Tags
+from chisep.audio.io.tags import ID3_FRAMES, SIGNATURE, Cover, Tags
 
 _MEDIA_TYPES = {"mjpeg": "image/jpeg", "png": "image/png", "gif": "image/gif", "bmp": "image/bmp"}
 _FRONT_COVER = 3
 # Version 2.3 is the one that Windows and most players read.
 _ID3_OPTIONS = {"id3v2_version": "3", "write_xing": "0"}
+# FFmpeg would file these among the user-defined texts, where no player looks for them.
+_ID3_PROSE = {"comment": b"COMM", "lyrics": b"USLT"}
+_ID3_HEAD_BYTES, _ID3V1_BYTES = 10, 128
 
 
 def render_id3(tags: Tags) -> bytes:
     """Return an ID3 tag: an MP3 file with no sound."""
-    return _render("mp3", tags, None)
+    text = {ID3_FRAMES.get(k, k): value for k, value in tags.text.items() if k not in _ID3_PROSE}
+    tag = _render("mp3", replace(tags, text=text), None)
+    frames = tag[_ID3_HEAD_BYTES:]
+    for key, label in _ID3_PROSE.items():
+        if key in tags.text:  # UTF-16, English for want of better, and an empty description.
+            content = b"\1eng" + "\0".encode("utf-16") + tags.text[key].encode("utf-16")
+            # After the first frame, which holds the signature that must stay near the start.
+            at = _ID3_HEAD_BYTES + int.from_bytes(frames[4:8])
+            frame = struct.pack(">4sI2x", label, len(content)) + content
+            frames = frames[:at] + frame + frames[at:]
+    size = bytes(len(frames) >> shift & 0x7F for shift in (21, 14, 7, 0))
+    return tag[:6] + size + frames
 
 
 def add_tags(path: Path, format: str, tags: Tags) -> None:
@@ -40,6 +55,8 @@ def add_tags(path: Path, format: str, tags: Tags) -> None:
         if format == "mp3":
             target.write(render_id3(tags))
             _copy_from(source, 0, target)
+            if data.at(data.size - _ID3V1_BYTES, 3) == b"TAG":  # The encoder's, with no title.
+                target.truncate(target.tell() - _ID3V1_BYTES)
         else:
             with open_container(path, Section((range(data.size),))) as container:
                 header = _render(format, tags, container.streams.audio[0])

@@ -20,6 +20,8 @@ _NOT_INHERITED = re.compile(
     r"|gapless_playback|id3v2_priv.*|acoustid.*|cuesheet|waveformat.*|umid|coding_history"
     r"|metadata_block_picture|coverart.*|wmfsdk.*|isvbr|deviceconformancetemplate"
 )
+# FFmpeg leaves these under their ID3 names, which players of other formats do not know.
+ID3_FRAMES = {"bpm": "TBPM", "initialkey": "TKEY", "isrc": "TSRC"}
 _MAX_TAG_BYTES = 2**24 - 2**10  # What one block of a FLAC header holds.
 
 # Fields of a broadcast WAV's bext chunk (EBU Tech 3285).
@@ -134,11 +136,16 @@ def _read_with_ffmpeg(
                 if 0 < packet.size < _MAX_TAG_BYTES:
                     covers.append(Cover(bytes(packet), packet.stream.codec_context.name, role))
     text = {
-        _readable(key).lower(): _readable(value)
+        _common_name(_readable(key)): _readable(value)
         for key, value in found.items()
         if value.strip() and value != SIGNATURE and not _NOT_INHERITED.fullmatch(key.lower())
     }
     return text, tuple(covers)
+
+
+def _common_name(key: str) -> str:
+    names = {frame.lower(): name for name, frame in ID3_FRAMES.items()} | {"tmpo": "bpm"}
+    return names.get(key.lower()) or re.sub(r"^(lyrics-[a-z]{3}|uslt)$", "lyrics", key.lower())
 
 
 def _readable(text: str) -> str:

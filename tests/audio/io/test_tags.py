@@ -14,7 +14,7 @@ from chisep.audio.io import open_recording
 from chisep.audio.io.formats import choose_format
 from chisep.audio.io.speakers import usual_speakers
 from chisep.audio.io.tags import Cover, Tags
-from chisep.audio.io.writing import write_stems
+from chisep.audio.io.writing import is_signed, write_stems
 
 RATE = 48000
 SOUND = np.random.default_rng(0).normal(0, 0.1, (20001, 2)).astype(np.float32)
@@ -31,6 +31,7 @@ def test_tags_and_cover_come_back_and_leave_the_sound_as_it_was(tmp_path, form, 
     pixels = np.random.default_rng(0).integers(256, size=(151, 201, 3), dtype=np.uint8)
     Image.fromarray(pixels).save(cover := io.BytesIO(), picture)
     text = {"title": "Largo", "artist": "Dvořák 四", "album_artist": "Trio", "track": "2"}
+    text |= {"bpm": "52", "comment": "Take 3", "lyrics": "Goin' home,\ngoin' home"}
     tags = Tags(text, (Cover(cover.getvalue(), codec, "Cover (front)"),), timecode=7)
     path = write(tmp_path / f"a.{form}", tags.for_stem("cello", "mix"))
     found = open_recording(path).tags()
@@ -39,6 +40,13 @@ def test_tags_and_cover_come_back_and_leave_the_sound_as_it_was(tmp_path, form, 
     plain = write(tmp_path / f"b.{form}", Tags())
     assert open_recording(plain).tags() == Tags()
     np.testing.assert_array_equal(soundfile.read(path)[0], soundfile.read(plain)[0])
+
+
+def test_an_mp3_has_its_tags_in_the_frames_that_players_read(tmp_path):
+    path = write(tmp_path / "a.mp3", Tags({"comment": "Slow", "bpm": "52", "lyrics": "la" * 9000}))
+    assert b"TXXX" not in path.read_bytes()
+    assert soundfile.SoundFile(path).comment == "Slow"
+    assert is_signed(path)
 
 
 def test_latin_1_tags_are_read(tmp_path):

@@ -1,7 +1,17 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+]
 
 
 @pytest.fixture(scope="session")
@@ -16,3 +26,10 @@ def data_folder():
 @pytest.fixture(scope="session")
 def samples_folder():
     return Path(__file__).parent.parent / "samples"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from chisep.cli import detect, evaluate, image, instruments, separate, train
+from chisep.cli import detect, evaluate, image, instruments, separate, studio, train
 from chisep.cli.terminal import example, say, warn
 from chisep.version import __version__
 
@@ -18,6 +18,7 @@ app = typer.Typer(
     epilog=example("chisep separate quartet.wav", "chisep separate --help"),
 )
 app.command(epilog=separate.EXAMPLES)(separate.separate)
+app.command(epilog=studio.EXAMPLES)(studio.studio)
 app.command(epilog=detect.EXAMPLES)(detect.detect)
 app.command(epilog=train.EXAMPLES)(train.train)
 app.command(epilog=instruments.EXAMPLES)(instruments.instruments)

@@ -1,5 +1,3 @@
-import shutil
-
 import numpy as np
 import pytest
 
@@ -8,14 +6,6 @@ from chisep.jobs.folder import draft_result
 from chisep.jobs.result import Origin, Settings, write_result
 from chisep.report import write_report
 
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-]
 TRIO = (
     Part("flute", "flute", 0.97, None, ((10.0, 40.0),)),
     Part("clarinet", "clarinet", 0.55, "oboe", ((0.0, 10.0), (30.0, 40.0))),
@@ -25,9 +15,12 @@ TRIO = (
 
 @pytest.fixture(scope="session")
 def write_tones(tmp_path_factory):
-    """Write a result and its report, in which the parts hold 1000, 500, 250... Hz as they play."""
+    """Write a result and its report, in which the parts hold 1000, 500, 250... Hz as they play.
 
-    def write(parts=TRIO, *, seconds=40, rate=8000, source="trio.wav", **settings):
+    Or they hold ``sound``, of shape (parts, samples, channels).
+    """
+
+    def write(parts=TRIO, *, seconds=40, rate=8000, source="trio.wav", sound=None, **settings):
         folder = tmp_path_factory.mktemp("result")
         time = np.arange(round(seconds * rate)) / rate
         stems = np.zeros((len(parts) + 1, len(time), 1), np.float32)
@@ -39,12 +32,14 @@ def write_tones(tmp_path_factory):
         rows = ("tuba", "oboe", *dict.fromkeys(part.instrument for part in parts))
         strength = np.pad(np.abs(stems[: len(rows) - 2, ::97, 0]), ((2, 0), (0, 0)))
         strength[1] = 0.01 * bool(parts)
+        if sound is not None:
+            stems = np.float32([*sound, 0 * sound[0]])
         with draft_result(folder) as draft:
             write_result(
                 draft,
                 [*(part.name for part in parts), "residual"],
                 [stems],
-                Origin(folder / source, None, rate, 1),
+                Origin(folder / source, None, rate, stems.shape[2]),
                 Detection(tuple(parts), seconds, ActiveSet(rows, strength)),
                 Settings(instruments=None, banks=("builtin",), bank_checksum="", **settings),
                 solo=[settings.get("two_stems")],
@@ -58,13 +53,6 @@ def write_tones(tmp_path_factory):
 @pytest.fixture(scope="session")
 def trio_folder(write_tones):
     return write_tones()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
 
 
 @pytest.fixture(scope="module")

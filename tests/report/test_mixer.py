@@ -1,4 +1,4 @@
-"""The mixer, in a real browser. What is heard is read from the audio elements, not the buttons."""
+"""The mixer of a page opened from disk. What is heard is read from its audio elements."""
 
 import shutil
 
@@ -106,6 +106,11 @@ def test_volumes_multiply(page):
     assert each(page, "stem.volume") == [0.25, 1, 1]
     press(page, *"------+")
     assert each(page, "stem.volume") == [0.0625, 0.25, 0.25]
+
+
+def test_half_speed_keeps_the_pitch(page):
+    press(page, *"," * 12)
+    assert each(page, "[stem.playbackRate, stem.preservesPitch]") == [[0.5, True]] * 3
 
 
 def test_a_dragged_passage_repeats_until_it_is_cleared(page):

@@ -107,7 +107,7 @@ def test_it_fits_a_phone_and_works_by_touch(browser, write_tones):
     )
     page.goto((folder / "report.html").as_uri())
     assert page.evaluate("document.documentElement.scrollWidth") == 320
-    for button in page.get_by_role("button").all():
+    for button in page.locator("button").all():
         box = button.bounding_box()
         assert min(box["width"], box["height"]) >= 40
     page.get_by_label("Solo cello").tap()

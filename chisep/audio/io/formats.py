@@ -17,7 +17,7 @@ from chisep.errors import ChisepError, UsageError
 # For each format its bit depths, the default first. Lossy formats have none.
 _BITS = {"wav": (32, 16, 24), "flac": (24, 16), "mp3": (), "ogg": ()}
 _MAX_CHANNELS = {"flac": 8, "mp3": 2}
-_MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 _MAX_VORBIS_RATE = 200_000
 # On libsndfile's scale, from 0 (best) to 1 (smallest): LAME's V2 and Vorbis quality 6.
 _COMPRESSION = {"mp3": 0.2, "ogg": 0.4}
@@ -52,7 +52,7 @@ class StemFormat:
         if self.name == "wav":
             return True
         if self.name == "mp3":
-            return sample_rate in _MP3_RATES
+            return sample_rate in MP3_RATES
         if self.name == "ogg" and sample_rate > _MAX_VORBIS_RATE:
             return False
         try:  # The remaining rules vary with the version of each codec, so ask it.

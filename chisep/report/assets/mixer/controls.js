@@ -1,32 +1,39 @@
-// Connects the buttons, the pointer and the keyboard to the Player.
+// Connects the buttons, the pointer and the keyboard to the player.
 
 const STEP_SECONDS = 5;
 const LEAP_SECONDS = 30;
 const SHORTEST_LOOP_SECONDS = 0.25;
 const DRAG_PIXELS = 6;
-// Chromium moves a silenced element to another clock, from which it returns out of step. So a stem
-// is turned down by 120 dB instead, except on iOS, where a page may mute but not set a volume.
-const INAUDIBLE = 1e-6;
-const VOLUME_IS_LOCKED = CSS.supports("-webkit-touch-callout", "none");
 
 const byId = (id) => document.getElementById(id);
+const percent = (share) => `${Math.round(100 * share)}%`;
 const isOn = (button) => button.getAttribute("aria-pressed") === "true";
 const setOn = (button, on) => button.setAttribute("aria-pressed", on);
 
 const mixer = byId("mixer");
-const duration = Number(mixer.dataset.duration);
+const sound = JSON.parse(mixer.dataset.sound);
+const duration = sound.frames / sound.rate;
+const sliders = mixer.querySelectorAll(".setting");
 const lanes = [...mixer.querySelectorAll(".lane")].map((element) => ({
   element,
+  ...element.dataset,
   audio: element.querySelector("audio"),
   solo: element.querySelector(".solo"),
   mute: element.querySelector(".mute"),
   volume: element.querySelector(".volume"),
+  pan: element.querySelector(".pan"),
 }));
-const player = new Player(lanes.map((lane) => lane.audio), duration, showTransport);
+const events = {
+  onChange: showTransport,
+  onRead: (index, isRead) => (lanes[index].element.querySelector(".missing").hidden = isRead),
+};
+let player = lanes[0].audio
+  ? new ElementPlayer(lanes.map((lane) => lane.audio), duration, events)
+  : new StreamPlayer(lanes.map((lane) => new WavReader(bytesAt(lane.address))), sound, events);
 
 // Transport
 
-function clock(seconds) {
+export function clock(seconds) {
   const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
   const tail = (Math.floor((seconds % 60) * 10) / 10).toFixed(1).padStart(4, "0");
   return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${tail}` : `${minutes}:${tail}`;
@@ -53,6 +60,7 @@ navigator.mediaSession?.setActionHandler("pause", () => player.pause());
 
 // Loop
 
+let loop = null; // the {start, end} in seconds to repeat
 let passage = { start: 0, end: duration }; // remembered while the loop is off
 
 function showLoop(loop) {
@@ -63,17 +71,20 @@ function showLoop(loop) {
   mixer.style.setProperty("--to", (loop?.end ?? duration) / duration);
 }
 
-function setLoop(loop) {
-  if (loop === null || loop.end - loop.start >= Math.min(SHORTEST_LOOP_SECONDS, duration)) {
-    player.loop = loop;
+function setLoop(chosen) {
+  if (chosen === null || chosen.end - chosen.start >= Math.min(SHORTEST_LOOP_SECONDS, duration)) {
+    loop = chosen;
+    apply();
     passage = loop ?? passage;
     if (loop && (player.time < loop.start || player.time >= loop.end)) player.seek(loop.start);
   }
-  showLoop(player.loop);
+  showLoop(loop);
 }
 
-const toggleLoop = () => setLoop(player.loop ? null : passage);
+const toggleLoop = () => setLoop(loop ? null : passage);
 byId("loop").onclick = toggleLoop;
+byId("loop-start").onclick = startLoopHere;
+byId("loop-end").onclick = endLoopHere;
 
 function startLoopHere() {
   const start = player.time;
@@ -108,60 +119,102 @@ for (const strip of mixer.querySelectorAll(".strip")) {
     strip.setPointerCapture(event.pointerId);
   };
   strip.onpointermove = (event) => {
-    if (pressedAt !== null) showLoop(dragged(event) ?? player.loop);
+    if (pressedAt !== null) showLoop(dragged(event) ?? loop);
   };
   strip.onpointerup = (event) => {
     if (pressedAt === null) return;
     const [chosen, time] = [dragged(event), timeAt(event.clientX)];
     if (chosen) return setLoop(chosen);
-    if (player.loop && (time < player.loop.start || time >= player.loop.end)) setLoop(null);
+    if (loop && (time < loop.start || time >= loop.end)) setLoop(null);
     player.seek(time);
   };
   strip.onlostpointercapture = () => {
     pressedAt = null;
-    showLoop(player.loop);
+    showLoop(loop);
   };
 }
 
-// Levels
+// Levels and speed
 
-function applyLevels() {
+/** All that decides what is heard. */
+export function settings() {
   const soloing = lanes.some((lane) => isOn(lane.solo));
-  for (const lane of lanes) {
+  const levels = lanes.map((lane) => {
     const heard = soloing ? isOn(lane.solo) : !isOn(lane.mute);
     // Squared, so that a slider feels even to the ear.
-    const volume = heard ? (lane.volume.value * byId("master").value) ** 2 : 0;
-    lane.audio.volume = Math.max(volume, INAUDIBLE);
-    lane.audio.muted = VOLUME_IS_LOCKED && volume === 0;
+    const gain = heard ? (lane.volume.value * byId("master").value) ** 2 : 0;
+    return { name: lane.name, heard, gain, pan: lane.pan.valueAsNumber };
+  });
+  return { levels, speed: byId("speed").valueAsNumber, loop };
+}
+
+function apply() {
+  const { levels, speed } = settings();
+  player.configure(settings());
+  lanes.forEach((lane, index) => {
+    const { heard, pan } = levels[index];
     lane.element.classList.toggle("unheard", !heard);
+    const side = `${percent(Math.abs(pan))} ${pan < 0 ? "left" : "right"}`;
+    lane.pan.setAttribute("aria-valuetext", pan ? side : "centre");
+  });
+  for (const slider of sliders) {
+    slider.style.setProperty("--level", (slider.value - slider.min) / (slider.max - slider.min));
   }
-  for (const slider of mixer.querySelectorAll(".volume")) {
-    slider.style.setProperty("--level", slider.value);
-  }
+  byId("tempo").textContent = percent(speed);
+  byId("speed").setAttribute("aria-valuetext", percent(speed));
 }
 
 function hearAll() {
   for (const { solo, mute } of lanes) for (const button of [solo, mute]) setOn(button, false);
-  applyLevels();
+  apply();
 }
 
-function stepVolume(steps) {
-  byId("master").stepUp(steps);
-  applyLevels();
+function nudge(id, steps) {
+  byId(id).stepUp(steps);
+  apply();
 }
 
-byId("master").oninput = applyLevels;
-for (const { element, audio, solo, mute, volume } of lanes) {
+for (const slider of sliders) {
+  slider.oninput = apply;
+  slider.ondblclick = () => {
+    slider.value = slider.defaultValue;
+    apply();
+  };
+}
+for (const { solo, mute } of lanes) {
   for (const [button, opposite] of [[solo, mute], [mute, solo]]) {
     button.onclick = () => {
       setOn(button, !isOn(button));
       setOn(opposite, false);
-      applyLevels();
+      apply();
     };
   }
-  volume.oninput = applyLevels;
-  audio.onerror = () => (element.querySelector(".missing").hidden = false);
-  if (audio.error) audio.onerror();
+}
+
+// From <audio> elements to the stream, as soon as the stems' bytes can be read
+
+async function stream(sources) {
+  const readers = sources.map((readBytes) => new WavReader(readBytes));
+  await Promise.all(readers.map((reader) => reader.open()));
+  const { time, playing } = player;
+  player.pause();
+  for (const lane of lanes) {
+    lane.audio.remove();
+    lane.pan.disabled = false;
+  }
+  byId("from-disk").remove();
+  player = new StreamPlayer(readers, sound, events);
+  apply();
+  player.seek(time);
+  if (playing) player.play();
+}
+
+if (byId("from-disk")) {
+  if (location.protocol !== "file:") stream(lanes.map((lane) => bytesAt(lane.address))).catch(() => {});
+  byId("stem-files").onchange = ({ target }) => {
+    const named = (lane) => [...target.files].find((file) => file.name.normalize() === lane.file.normalize());
+    stream(lanes.map((lane) => bytesOfFile(named(lane)))).catch(() => (byId("wrong-files").hidden = false));
+  };
 }
 
 // Keyboard
@@ -171,14 +224,16 @@ const KEYS = {
   " ": togglePlay,
   arrowleft: (event) => player.seek(player.time - step(event)),
   arrowright: (event) => player.seek(player.time + step(event)),
-  home: () => player.seek(player.loop?.start ?? 0),
+  home: () => player.seek(loop?.start ?? 0),
   l: toggleLoop,
   "[": startLoopHere,
   "]": endLoopHere,
   escape: forgetLoop,
-  "-": () => stepVolume(-10),
-  "+": () => stepVolume(10),
-  "=": () => stepVolume(10),
+  "-": () => nudge("master", -10),
+  "+": () => nudge("master", 10),
+  "=": () => nudge("master", 10),
+  ",": () => nudge("speed", -1),
+  ".": () => nudge("speed", 1),
 };
 
 function actionFor(event) {
@@ -189,19 +244,25 @@ function actionFor(event) {
   return () => lanes[digit - 1]?.[event.shiftKey ? "mute" : "solo"].click();
 }
 
+/** Whether a key is for what has the focus: a dialog, a slider, or a button beside the mixer. */
+function belongsElsewhere({ key, target }) {
+  if (document.querySelector("dialog[open]")) return true;
+  if (key === " ") return target.matches("button:not(#mixer *), [type=file]");
+  return target.matches(".setting") && /^(Arrow|Home)/.test(key);
+}
+
 document.onkeydown = (event) => {
   const typedWithAltGr = "[]".includes(event.key) && !event.metaKey;
   if ((event.ctrlKey || event.metaKey || event.altKey) && !typedWithAltGr) return;
-  if (event.target.matches(".volume") && /^(Arrow|Home)/.test(event.key)) return;
-  const action = actionFor(event);
+  const action = !belongsElsewhere(event) && actionFor(event);
   if (!action) return;
   event.preventDefault();
-  if (!event.repeat || /^(Arrow|[-+=])/.test(event.key)) action(event);
+  if (!event.repeat || /^(Arrow|[-+=,.])/.test(event.key)) action(event);
 };
 // Space always plays. Without this, Firefox would also press the button that has the focus.
 document.onkeyup = (event) => {
-  if (event.key === " ") event.preventDefault();
+  if (event.key === " " && !belongsElsewhere(event)) event.preventDefault();
 };
 
-applyLevels();
+apply();
 showTransport();

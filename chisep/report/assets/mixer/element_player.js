@@ -1,5 +1,5 @@
-// Plays several <audio> elements as one. Web Audio would be exact to the sample, but a page opened
-// from disk may not read its neighbours, and an hour of decoded stems would not fit in memory.
+// Stands in for the StreamPlayer where a page may play its neighbours but not read them, as when it
+// is opened from disk. It keeps <audio> elements within milliseconds of each other, and cannot pan.
 
 const TICK_MS = 15;
 // On a busy computer one reading of a stem's clock can be tens of milliseconds off, and acting on
@@ -12,28 +12,47 @@ const LOST_SECONDS = 0.2;
 // start mends. Stems that are still apart after that are hurried or held back by 7 cents.
 const RESTARTS = 3;
 const CATCH_UP = 0.004;
+// Chromium moves a silenced element to another clock, from which it returns out of step. So a stem
+// is turned down by 120 dB instead, except on iOS, where a page may mute but not set a volume.
+const INAUDIBLE = 1e-6;
+const VOLUME_IS_LOCKED = CSS.supports("-webkit-touch-callout", "none");
 
 const median = (numbers) => [...numbers].sort((a, b) => a - b)[numbers.length >> 1];
 
-class Player {
+class ElementPlayer {
   playing = false;
-  /** The {start, end} in seconds to repeat, or null. */
-  loop = null;
 
   #elements;
   #onChange;
+  #loop = null;
+  #speed = 1;
   #cuedAt = 0;
   #rolling = false; // false while playing means that some stem is still seeking
   #readings = []; // each is a Map from stem to time
   #restartsLeft = RESTARTS;
   #timer;
 
-  constructor(elements, duration, onChange) {
+  constructor(elements, duration, { onChange, onRead }) {
     this.#elements = elements;
     this.duration = duration;
     this.#onChange = onChange;
-    // Time stretching would blur the sound and the clock alike.
-    for (const element of elements) element.preservesPitch = false;
+    elements.forEach((element, index) => {
+      element.onerror = () => onRead(index, false);
+      if (element.error) element.onerror();
+    });
+  }
+
+  configure({ levels, speed, loop }) {
+    this.#loop = loop;
+    this.#elements.forEach((element, index) => {
+      element.volume = Math.max(levels[index].gain, INAUDIBLE);
+      element.muted = VOLUME_IS_LOCKED && levels[index].gain === 0;
+      // At full speed, stretching for the sake of a catch-up would blur the sound and the clock.
+      element.preservesPitch = speed !== 1;
+    });
+    if (speed === this.#speed) return;
+    this.#speed = speed;
+    this.seek(this.time);
   }
 
   get time() {
@@ -70,7 +89,7 @@ class Player {
     this.#readings = [];
     for (const stem of this.#stems) {
       stem.pause();
-      stem.playbackRate = 1;
+      stem.playbackRate = this.#speed;
       stem.currentTime = this.#cuedAt;
     }
     this.#onChange();
@@ -86,8 +105,8 @@ class Player {
     const ended = this.time >= this.duration || stems.some((stem) => stem.ended);
     if (stems.length === 0) {
       this.pause();
-    } else if (this.loop && (ended || this.time >= this.loop.end)) {
-      this.seek(this.loop.start);
+    } else if (this.#loop && (ended || this.time >= this.#loop.end)) {
+      this.seek(this.#loop.start);
     } else if (ended) {
       this.pause();
       this.seek(0);
@@ -111,8 +130,8 @@ class Player {
         this.#restartsLeft -= 1;
         return this.#cue(leader.currentTime);
       }
-      if (Math.abs(ahead) > APART_SECONDS) stem.playbackRate = 1 - Math.sign(ahead) * CATCH_UP;
-      if (Math.abs(ahead) < TOGETHER_SECONDS) stem.playbackRate = 1;
+      if (Math.abs(ahead) > APART_SECONDS) stem.playbackRate = this.#speed * (1 - Math.sign(ahead) * CATCH_UP);
+      if (Math.abs(ahead) < TOGETHER_SECONDS) stem.playbackRate = this.#speed;
     }
     this.#readings.shift();
   }

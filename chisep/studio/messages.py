@@ -1,0 +1,26 @@
+"""Putting a failure or a warning in words for someone who sees neither folders nor options."""
+
+import errno
+import os
+import re
+from pathlib import Path
+
+from chisep.errors import describe
+
+DISK_FULL = "The disk is full. Delete some earlier recordings or free some space, and try again."
+
+
+def explain(error: BaseException, root: Path) -> str:
+    """Return one plain line for any failure in the studio whose folder is ``root``."""
+    cause: BaseException | None = error
+    while cause:
+        if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT):
+            return DISK_FULL
+        cause = cause.__cause__
+    return reword(describe(error), root)
+
+
+def reword(message: str, root: Path) -> str:
+    """Call the user's files by their names alone."""
+    inner = r"[\\/](scratch[\\/]\w+[\\/]\w+|recordings[\\/]\w+[\\/][\w-]+)[\\/]"
+    return re.sub(re.escape(os.fspath(root)) + inner, "", message)

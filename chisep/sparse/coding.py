@@ -131,7 +131,7 @@ def solve_or_warn(
 ) -> Solution:
     """What a public call does with its problem. The warning points at that call's caller."""
     if isinstance(solver, str) and solver == "auto":
-        solver = WORKING_SETS if working_sets_pay(problem.fit, problem.penalty) else solver
+        solver = WORKING_SETS if working_sets_pay(problem.design, problem.penalty) else solver
     solution = solve_posed(problem, tol=tol, max_iter=max_iter, solver=solver, init=init)
     if solution.gap > tol:
         warnings.warn(
@@ -156,18 +156,16 @@ def solve_posed(
     Filtering the warning instead would change the filters of every thread. Here "auto" never takes
     working sets, because a few iterations on the first small set would say little about the rest.
     """
-    fit, penalty = problem.fit, problem.penalty
+    design, penalty = problem.design, problem.penalty
     start = None if init is None else problem.import_codes(init)
     if isinstance(solver, str) and solver == WORKING_SETS:
-        codes, _, gap, n_iter = minimise_on_working_sets(
-            fit, penalty, problem.norms, start, tol, max_iter
-        )
+        codes, _, gap, n_iter = minimise_on_working_sets(design, penalty, start, tol, max_iter)
         used = rows_in_use(codes)
-        objective = fit.restrict(used).value(codes[used]) + penalty.total(codes)
+        objective = design.restrict(used).value(codes[used]) + penalty.total(codes)
     else:
-        algorithm = choose_solver(solver, fit)
-        codes, _, gap, n_iter = minimise(algorithm, fit, penalty, start, tol, max_iter)
-        objective = fit.value(codes) + penalty.total(codes)
+        algorithm = choose_solver(solver, design.fit)
+        codes, _, gap, n_iter = minimise(algorithm, design.fit, penalty, start, tol, max_iter)
+        objective = design.fit.value(codes) + penalty.total(codes)
     return Solution(
         problem.export_codes(codes),
         objective * problem.objective_unit,

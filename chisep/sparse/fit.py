@@ -105,14 +105,24 @@ class Fit:
         residual = self.residual(codes)
         return float(np.vecdot(residual, self.weigh(residual)).sum(dtype=float)) / 2
 
-    def correlate(self, codes: Floats) -> tuple[Floats, Floats]:
-        """The negative gradient, and the squared norm of each signal's masked residual."""
-        n_atoms, n_signals = codes.shape
-        if self.prefers_gram and n_atoms < _GRAM_USES * n_signals:
+    def pull(self, codes: Floats) -> Floats:
+        """The negative gradient: the correlations of the atoms with the masked residual."""
+        if self._gram_pays:
             explained = product(self.gram, codes)
-            correlations = np.subtract(self.targets, explained, out=explained)
+            return np.subtract(self.targets, explained, out=explained)
+        return self.project(self.weigh(self.residual(codes)))
+
+    def correlate(self, codes: Floats) -> tuple[Floats, Floats]:
+        """The `pull`, and the squared norm of each signal's masked residual."""
+        if self._gram_pays:
+            correlations = self.pull(codes)
             gain = column_dots(codes, self.targets) + column_dots(codes, correlations)
             return correlations, np.maximum(self.energy - gain, 0)
         residual = self.residual(codes)
         weighted = self.weigh(residual)
         return self.project(weighted), column_dots(residual, weighted)
+
+    @cached_property
+    def _gram_pays(self) -> bool:
+        n_atoms, n_signals = self.codes_shape
+        return self.prefers_gram and n_atoms < _GRAM_USES * n_signals

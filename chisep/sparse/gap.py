@@ -85,9 +85,9 @@ def settle_free_entries(fit: Fit, penalty: Penalty, witness: Floats) -> Floats:
     if penalty.positive:
         # With atoms that all point the same way, as spectra do, raising them together is enough.
         rise = free.astype(witness.dtype)
-        relief = -replace(fit, X=np.zeros_like(fit.X)).correlate(rise)[0]
+        relief = -replace(fit, X=np.zeros_like(fit.X)).pull(rise)
         if (relief[free] > 0).all():
-            pull = np.where(free, fit.correlate(witness)[0], 0)
+            pull = np.where(free, fit.pull(witness), 0)
             return witness + rise * (pull / np.where(free, relief, 1)).max(axis=0, initial=0)
 
     residual, witness = fit.residual(witness), witness.copy()

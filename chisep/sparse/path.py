@@ -55,14 +55,14 @@ def lambda_max(
     problem = pose(
         D, X, groups, lambda1, lambda2, collaborative=collaborative, positive=positive, mask=mask
     )
-    pull = problem.penalty.constrain(problem.fit.targets)
+    pull = problem.penalty.constrain(problem.design.targets)
     return np.inf if (pull * problem.penalty.free).any() else largest_scale(problem)
 
 
 def largest_scale(problem: Problem) -> float:
     """`lambda_max`, as if the entries without a penalty were absent."""
     penalty = problem.penalty.astype(float)
-    pull = penalty.constrain(problem.fit.targets.astype(float)) * ~penalty.free
+    pull = penalty.constrain(problem.design.targets.astype(float)) * ~penalty.free
     if not pull.any():
         return 0.0
     norm = penalty.dual_norm(pull, at_least=np.finfo(float).tiny ** 0.5, steps=_NEWTON_STEPS)

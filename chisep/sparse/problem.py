@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from chisep.sparse import checks
 from chisep.sparse.arguments import read_arguments, read_codes
 from chisep.sparse.compressed import CompressedFit
+from chisep.sparse.design import Design
 from chisep.sparse.fit import Fit
 from chisep.sparse.linalg import Floats, as_columns
 from chisep.sparse.penalty import Penalty
@@ -25,43 +26,41 @@ class Problem:
 
     Attributes
     ----------
-    fit : Fit
+    design : Design
     penalty : Penalty
-    norms : ndarray of shape (kept atoms,)
-        Of the atoms here.
     shape : tuple
     dtype : dtype
         Of the caller's codes.
-    kept : ndarray of shape (kept atoms,)
-        The caller's index of each atom here.
     code_units : ndarray of shape (kept atoms, 1)
     objective_unit : float
         What one unit here is worth to the caller.
     """
 
-    fit: Fit
+    design: Design
     penalty: Penalty
-    norms: Floats
     shape: tuple[int, ...]
     dtype: np.dtype
-    kept: NDArray[np.intp]
     code_units: Floats
     objective_unit: float
+
+    @property
+    def fit(self) -> Fit:
+        return self.design.fit
 
     def times(self, factor: float) -> "Problem":
         """The problem with both lambdas raised by a factor. It shares what the data term stores."""
         penalty = self.penalty.astype(float).times(factor)
-        return replace(self, penalty=_capped(penalty, self.fit.D.dtype))
+        return replace(self, penalty=_capped(penalty, self.design.dtype))
 
     def import_codes(self, init: ArrayLike) -> Floats:
         """Check the caller's starting codes, and make them feasible."""
         codes = as_columns(read_codes("init", init, None, None, self.shape))
-        codes = codes[self.kept] / self.code_units
-        return self.penalty.constrain(np.ascontiguousarray(codes, self.fit.D.dtype))
+        codes = codes[self.design.kept] / self.code_units
+        return self.penalty.constrain(np.ascontiguousarray(codes, self.design.dtype))
 
     def export_codes(self, codes: Floats) -> Floats:
         result = np.zeros(self.shape, self.dtype)
-        as_columns(result)[self.kept] = codes * self.code_units
+        as_columns(result)[self.design.kept] = codes * self.code_units
         return result
 
     def active_groups(self, codes: Floats) -> NDArray:
@@ -102,16 +101,13 @@ def pose(
 
     usable = (fit.squares > 0) & np.isfinite(l2[:, 0])[partition.index]
     usable &= np.isfinite(l1).any(axis=1)
-    squares = fit.squares[usable]
-    fit, penalty, atom_units = _equalise(fit.restrict(usable), penalty.restrict(usable), squares)
+    design, penalty = _equalise(fit, np.flatnonzero(usable), penalty.restrict(usable))
     return Problem(
-        fit,
+        design,
         penalty,
-        np.sqrt(squares) / atom_units,
         shape,
         dtype,
-        np.flatnonzero(usable),
-        (signal_unit / dictionary_unit / atom_units).astype(fit.D.dtype)[:, None],
+        (signal_unit / dictionary_unit / design.units).astype(design.dtype)[:, None],
         (signal_unit * mask_unit) ** 2,
     )
 
@@ -134,19 +130,21 @@ def _build_fit(
     return fit.divide(unit), unit
 
 
-def _equalise(fit: Fit, penalty: Penalty, squares: Floats) -> tuple[Fit, Penalty, Floats]:
-    """Give the atoms about unit norm; return them, their penalty and the norms taken out."""
+def _equalise(fit: Fit, kept: NDArray[np.intp], penalty: Penalty) -> tuple[Design, Penalty]:
+    """Give the ``kept`` atoms about unit norm, and change their penalty to match."""
+    squares = fit.squares[kept]
+    norms = np.sqrt(squares)
     groups, l1, l2 = penalty.groups, penalty.lambda1, penalty.lambda2
     if penalty.grouped:  # A group's norm keeps its form only if all its atoms are scaled alike.
         mean_squares = np.bincount(groups.index, squares, len(groups)) / groups.sizes
         group_units = _power_of_two(np.sqrt(mean_squares))
         units, l2 = group_units[groups.index], l2 / group_units[:, None]
     else:
-        units = _power_of_two(np.sqrt(squares))
+        units = _power_of_two(norms)
     if (units != 1).any():
-        fit = fit.divide(units)
         l1 = l1 / (units[:, None] if np.ptp(units) else units[0])
-    return fit, _capped(replace(penalty, lambda1=l1, lambda2=l2), fit.D.dtype), units
+    design = Design(fit, kept, units, norms / units)
+    return design, _capped(replace(penalty, lambda1=l1, lambda2=l2), design.dtype)
 
 
 def _capped(penalty: Penalty, dtype: np.dtype) -> Penalty:
@@ -167,4 +165,5 @@ def _unit(array: Floats, slack: float) -> float:
 
 
 def _power_of_two(values: ArrayLike) -> NDArray[np.float64]:
-    return np.exp2(np.round(np.log2(values, dtype=float)))
+    """The nearest in ratio. Reading off the exponent is quicker than a logarithm."""
+    return np.ldexp(1.0, np.frexp(np.multiply(values, 0.5**0.5, dtype=float))[1])

@@ -78,9 +78,10 @@ class Samples:
 class Regression:
     """The coding problem whose objective is the regressors', for any ``alpha``.
 
-    Rows are multiplied by the roots of weights that sum to one. The intercept is taken out by
-    centring; but targets with different gaps have different means of the features, and for them
-    it becomes an atom without a penalty.
+    It is theirs times the number of samples, so that a design without weights needs no scaling.
+    Rows are multiplied by the roots of their weights. The intercept is taken out by centring; but
+    targets with different gaps have different means of the features, and for them it becomes an
+    atom without a penalty.
     """
 
     def __init__(self, samples: Samples, model: Model) -> None:
@@ -88,8 +89,7 @@ class Regression:
         weights = samples.weights * samples.observed.any(axis=1)
         if not weights.any():
             raise UsageError("Every sample to fit has a weight of zero or a missing target.")
-        weights = weights / weights.sum()
-        root = np.sqrt(weights)
+        root, weights = np.sqrt(weights / weights.mean()), weights / weights.sum()
         self.model = model
         self.mask = None if samples.observed[weights > 0].all() else samples.observed
         self.x_mean: Floats = np.zeros(X.shape[1])
@@ -105,8 +105,9 @@ class Regression:
         extra = np.outer(root, self.ones).astype(dtype)
 
         if isinstance(X, np.ndarray):
-            if model.fit_intercept:  # Summed in double precision, without a copy in it.
-                self.x_mean = np.einsum("i,ij->j", weights, X)
+            if model.fit_intercept:  # einsum sums in double precision without a copy in it.
+                single = dtype == np.float32
+                self.x_mean = np.einsum("i,ij->j", weights, X) if single else weights @ X
             self.D = _centre_dense(X, self.x_mean, root)
             self.D = np.hstack([self.D, extra]) if extra.size else self.D
             return
@@ -117,12 +118,10 @@ class Regression:
         means = X.T @ weights if model.fit_intercept else self.x_mean
         self.D = _centre_sparse(X, full * means, root)
         if extra.size:
-            self.D, self.x_mean = (
-                sparse.hstack([self.D, sparse.csc_array(extra)], "csc"),
-                full * means,
-            )
+            self.D = sparse.hstack([self.D, sparse.csc_array(extra)], "csc")
+            self.x_mean = full * means
         elif model.fit_intercept:
-            self.constant, self.x_mean = root, means
+            self.constant, self.x_mean = np.sqrt(weights), means
 
     def grid(self, alphas: Any, eps: float) -> Floats:
         """The given ``alphas``, falling; or that many, from the least that uses no feature."""
@@ -156,8 +155,9 @@ class Regression:
 
     def _pose(self, alpha: float) -> Problem:
         groups, lambda1, lambda2, weights, collaborative, positive, _ = self.model
-        l1: Any = alpha * lambda1
-        l2 = weights * np.where(np.isinf(weights), 1, alpha * lambda2)
+        scale = alpha * len(self.signals)
+        l1: Any = scale * lambda1
+        l2 = weights * np.where(np.isinf(weights), 1, scale * lambda2)
         if self.ones.size:
             l1 = np.append(np.full(len(groups), l1), np.zeros(self.ones.size))[:, None]
             groups, l2 = np.append(groups, np.full(self.ones.size, len(l2))), np.append(l2, 0)
@@ -169,22 +169,32 @@ class Regression:
     def _coefficients(self, solution: Solution) -> Coefficients:
         slopes, levels = np.split(solution.codes, [len(self.x_mean)])
         intercepts = self.y_mean - self.x_mean @ slopes + self.ones @ levels
+        solution = replace(solution, objective=solution.objective / len(self.signals))
         return Coefficients(slopes, intercepts.astype(slopes.dtype), solution)
 
 
 def _centre_dense(X: Floats, means: Floats, root: Floats) -> Floats:
+    """``root * (X - means)``, with constant features at zero; ``X`` itself if that is the same."""
+    weighted = (root != 1).any()
+    if not (weighted or means.any()):
+        return X
     D = X - means.astype(X.dtype)
-    D *= root.astype(X.dtype)[:, None]
-    rounding = _CONSTANT_FEATURE * np.finfo(D.dtype).eps * np.abs(means)
-    D[:, np.sqrt(column_dots(D, D)) < rounding] = 0
+    if weighted:
+        D *= root.astype(X.dtype)[:, None]
+    rounding = _CONSTANT_FEATURE * np.finfo(D.dtype).eps * np.abs(means) * len(D) ** 0.5
+    suspects = np.flatnonzero(np.abs(D[root.argmax()]) < rounding)  # One row clears most features.
+    D[:, suspects[np.linalg.norm(D[:, suspects], axis=0) < rounding[suspects]]] = 0
     return D
 
 
 def _centre_sparse(X: Any, means: Floats, root: Floats) -> Any:
     """The same in compressed columns. Those whose mean is given as zero stay sparse."""
-    D = sparse.csc_array(((X.data * root[X.indices]).astype(X.dtype), X.indices, X.indptr), X.shape)
-    full, rest = np.flatnonzero(means), np.flatnonzero(means == 0)
-    if not full.size:
+    D = X
+    if (root != 1).any():
+        entries = (X.data * root[X.indices]).astype(X.dtype)
+        D = sparse.csc_array((entries, X.indices, X.indptr), X.shape)
+    if not means.any():
         return D
+    full, rest = np.flatnonzero(means), np.flatnonzero(means == 0)
     centred = sparse.csc_array(_centre_dense(X[:, full].toarray(), means[full], root))
     return sparse.hstack([centred, D[:, rest]], "csc")[:, np.argsort(np.append(full, rest))]

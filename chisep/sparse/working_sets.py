@@ -12,6 +12,7 @@ import numpy as np
 
 from chisep.sparse.arrays import Flags
 from chisep.sparse.compressed import CompressedFit
+from chisep.sparse.design import Design
 from chisep.sparse.fit import Fit
 from chisep.sparse.gap import Certificate, certify_scaled, feasible_scale, settle_free_entries
 from chisep.sparse.linalg import Floats, rows_in_use
@@ -38,41 +39,47 @@ _LEAST_ATOMS = 256
 _LEAST_ENTRIES = 200_000
 _FEW_SIGNALS = 8
 _MANY_GROUPS = 200
+_LARGE_BANK = 5000  # Atoms. Non-negative codes leave most of so many unused, whatever the signals.
 
 
-def working_sets_pay(fit: Fit, penalty: Penalty) -> bool:
+def working_sets_pay(design: Design, penalty: Penalty) -> bool:
     """Whether the dictionary is large, and most of its atoms are likely to serve no signal."""
-    n_atoms, n_signals = fit.codes_shape
-    if isinstance(fit, CompressedFit):
+    n_atoms, n_signals = design.codes_shape
+    if isinstance(design.stored, CompressedFit):
         return True
-    if n_atoms < _LEAST_ATOMS or fit.D.size < _LEAST_ENTRIES:
+    if n_atoms < _LEAST_ATOMS or n_atoms * len(design.stored.X) < _LEAST_ENTRIES:
         return False
+    if penalty.positive and n_atoms >= _LARGE_BANK:
+        return True
     return n_signals <= _FEW_SIGNALS or (penalty.coupled and len(penalty.groups) >= _MANY_GROUPS)
 
 
 def minimise_on_working_sets(
-    fit: Fit, penalty: Penalty, norms: Floats, start: Floats | None, tol: float, max_iter: int
+    design: Design, penalty: Penalty, start: Floats | None, tol: float, max_iter: int
 ) -> Outcome:
-    """`minimise`, for atoms with the given ``norms``. Iterations are summed over the sets."""
-    pace = _SPARSE_PACE if isinstance(fit, CompressedFit) else _DENSE_PACE
+    """`minimise`, set by set. Iterations are summed over the sets."""
+    pace = _SPARSE_PACE if isinstance(design.stored, CompressedFit) else _DENSE_PACE
+    stored, norms = design.stored, design.norms
     n_atoms, size = len(norms), pace.first_size
-    worthwhile = size <= _LARGEST_SHARE * n_atoms and fit.X.size and not penalty.absent
-    if not (worthwhile and penalty.prox(fit.targets).any()):
-        return minimise(choose_solver("auto", fit), fit, penalty, start, tol, max_iter)
-    if fit.weights is not None:
-        norms = norms * np.sqrt(fit.weights.max())
+    worthwhile = size <= _LARGEST_SHARE * n_atoms and stored.X.size and not penalty.absent
+    if not (worthwhile and penalty.prox(design.targets).any()):
+        return minimise(
+            choose_solver("auto", design.fit), design.fit, penalty, start, tol, max_iter
+        )
+    if stored.weights is not None:
+        norms = norms * np.sqrt(stored.weights.max())
 
     free = rows_in_use(penalty.free)
-    codes = np.zeros(fit.codes_shape, fit.D.dtype) if start is None else start
+    codes = np.zeros(design.codes_shape, design.dtype) if start is None else start
     chosen = rows_in_use(codes) | free
-    subproblem = fit.restrict(chosen), penalty.restrict(chosen)
+    subproblem = design.restrict(chosen), penalty.restrict(chosen)
     found, n_iter, last_gap = Outcome(codes[chosen], codes[chosen], 1.0, 0), 0, np.inf
     while True:
-        proof, pull = _certify_whole(fit, penalty, *subproblem, found)
-        codes, kept = np.zeros(fit.codes_shape, found.codes.dtype), free.copy()
+        proof, pull = _certify_whole(design, penalty, *subproblem, found)
+        codes, kept = np.zeros(design.codes_shape, found.codes.dtype), free.copy()
         codes[chosen] = found.codes
         kept[chosen] |= rows_in_use(found.codes)
-        in_doubt = codes.dtype == np.float32 and too_fine_for_single(fit, tol * proof.objective)
+        in_doubt = codes.dtype == np.float32 and too_fine_for_single(stored, tol * proof.objective)
         if (proof.gap <= tol and not in_doubt) or n_iter >= max_iter:
             return Outcome(codes, codes, proof.gap, n_iter)
 
@@ -86,15 +93,16 @@ def minimise_on_working_sets(
         wanted = max(_FINAL_GAP * tol, 0 if final else pace.rough_gap * proof.gap)
         chosen, last_gap = possible if complete else _largest(excess, size), proof.gap
 
-        subproblem = fit.restrict(chosen), penalty.restrict(chosen)
-        solver = choose_inner_solver(fit, subproblem[0])
+        del subproblem  # The next set then reuses its memory, which is quicker than fresh pages.
+        subproblem = design.restrict(chosen), penalty.restrict(chosen)
+        solver = choose_inner_solver(stored, subproblem[0])
         warm = codes[chosen] if kept.any() else None
         found = minimise(solver, *subproblem, warm, wanted, max_iter - n_iter)
         n_iter += max(found.n_iter, 1)
-        if fit.D.dtype == np.float32 and (found.codes.dtype != np.float32 or not found.n_iter):
+        if design.dtype == np.float32 and (found.codes.dtype != np.float32 or not found.n_iter):
             # Single precision has reached its limit, on the set or in the whole problem's proof.
-            fit, penalty = fit.astype(float), penalty.astype(float)
-            subproblem = fit.restrict(chosen), penalty.restrict(chosen)
+            design, penalty = design.in_double(), penalty.astype(float)
+            subproblem = design.restrict(chosen), penalty.restrict(chosen)
             found = Outcome(found.codes.astype(float), found.witness.astype(float), *found[2:])
 
 
@@ -130,13 +138,13 @@ def survive_screening(excess: Floats, proof: Certificate) -> Flags:
 
 
 def _certify_whole(
-    fit: Fit, penalty: Penalty, part: Fit, part_penalty: Penalty, found: Outcome
+    design: Design, penalty: Penalty, part: Fit, part_penalty: Penalty, found: Outcome
 ) -> tuple[Certificate, Floats]:
     """Certify codes on a ``part`` for the whole; add every atom's correlation with the witness."""
     if not len(found.codes):
-        return Certificate(float(fit.energy.sum(dtype=float)) / 2, 1.0), fit.targets
+        return Certificate(float(part.energy.sum(dtype=float)) / 2, 1.0), design.targets
     witness = settle_free_entries(part, part_penalty, found.witness)
-    pull = fit.project(part.weigh(part.residual(witness)))
+    pull = design.project(part.weigh(part.residual(witness)))
     scale = feasible_scale(penalty, pull)
     return certify_scaled(part, part_penalty, found.codes, witness, scale), pull
 

@@ -1,5 +1,7 @@
 """Working sets and screening, against CVXPY and against solving on the whole dictionary."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from sklearn.linear_model import Lasso
@@ -54,7 +56,7 @@ def test_screening_never_drops_an_atom_that_the_solution_uses(variant):
     fit, penalty = problem.fit, problem.penalty
     exact = problem.import_codes(solve(**variant[0], tol=1e-10).codes)
     used, free = exact.any(axis=1), penalty.free.any(axis=1)
-    norms = problem.norms * (1 if fit.weights is None else fit.weights.max() ** 0.5)
+    norms = problem.design.norms * (1 if fit.weights is None else fit.weights.max() ** 0.5)
     for shrunk in (0.7, 0.9, 0.999):
         codes = np.where(penalty.free, exact, shrunk * exact)
         excess = working_sets.measure_excess(penalty, fit.correlate(codes)[0], norms, free)
@@ -68,7 +70,7 @@ def test_screening_drops_most_atoms_near_the_optimum(regression, lambdas):
     problem = pose(*regression, *lambdas)
     codes = problem.import_codes(solve(*regression, *lambdas, tol=1e-8).codes)
     pull, none = problem.fit.correlate(codes)[0], np.zeros(2000, bool)
-    excess = working_sets.measure_excess(problem.penalty, pull, problem.norms, none)
+    excess = working_sets.measure_excess(problem.penalty, pull, problem.design.norms, none)
     proof = certify(problem.fit, problem.penalty, codes, codes)
     possible = working_sets.survive_screening(excess, proof)
     assert possible[codes[:, 0] != 0].all()
@@ -83,6 +85,29 @@ def test_a_large_lasso_is_solved_on_small_sets(regression, set_sizes, order):
     expected = Lasso(weight / len(D), fit_intercept=False, tol=1e-12, max_iter=10**5).fit(D, y)
     np.testing.assert_allclose(codes, expected.coef_, atol=1e-6)
     assert 0 < max(set_sizes) < 300
+
+
+def test_a_design_with_unequal_and_empty_columns_is_not_copied(regression):
+    D, y, groups = regression
+    D = np.tile(D * (np.arange(2000) % 100 > 0), (4, 1))
+    tracemalloc.start()
+    solution = solve(D, np.tile(y, 4), groups, 800, 400)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < D.nbytes / 2
+    whole = solve(D, np.tile(y, 4), groups, 800, 400, solver="fista")
+    assert solution.codes.any()
+    assert solution.objective == pytest.approx(whole.objective, rel=1e-4)
+
+
+def test_a_large_non_negative_bank_is_coded_on_working_sets(set_sizes):
+    rng = np.random.default_rng(0)
+    D, groups = rng.random((40, 5000)) ** 8, np.arange(5000) // 125
+    X = D[:, 100:150] @ rng.random((50, 12)) ** 20
+    solution = solve(D, X, groups, 0.3, 1, positive=True)
+    assert 0 < max(set_sizes) < 2500
+    whole = solve(D, X, groups, 0.3, 1, positive=True, solver="douglas-rachford")
+    assert solution.objective == pytest.approx(whole.objective, rel=1e-4)
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-9])

@@ -34,9 +34,8 @@ _FEWEST_SIGNALS = 8
 # With fewer stored entries than this, a sparse problem is solved before numba would have loaded.
 _WORTH_COMPILING = 50_000
 _GRADIENTS_PER_LOAD = 2000  # On such a problem, these take about as long as loading it.
-_ORDER_PER_GRADIENT = (
-    4  # On a working set, an inverse of order k costs k / 4 gradients of a signal.
-)
+# On a working set, an inverse of order k costs as much as k / 4 gradients of one signal.
+_ORDER_PER_GRADIENT = 4
 
 WORKING_SETS = "working-sets"  # Not a solver, but a way to use the one that "auto" takes.
 
@@ -52,12 +51,8 @@ def choose_solver(name: str, fit: Fit) -> Solver:
         if name == "auto" and fit.weights is not None:
             return fista
         if name == "auto":
-            large = fit.entries.size * fit.X.shape[1] >= _WORTH_COMPILING
-            return (
-                coordinate_descent
-                if large
-                else _after_fista(_GRADIENTS_PER_LOAD, coordinate_descent)
-            )
+            small = fit.entries.size * fit.X.shape[1] < _WORTH_COMPILING
+            return _after_fista(_GRADIENTS_PER_LOAD if small else 0, coordinate_descent)
     if name == "auto":
         inverse_pays = min(fit.D.shape) < _GRADIENTS_SAVED * max(fit.X.shape[1], _FEWEST_SIGNALS)
         return douglas_rachford if inverse_pays else fista

@@ -43,7 +43,7 @@ def douglas_rachford(fit: Fit, penalty: Penalty, start: Floats) -> Iterator[tupl
     stiffness = float(np.clip(_first_stiffness(fit, penalty), *ridge.limits))
     ridge.prepare(stiffness)
     stepped = penalty.times(1 / stiffness)
-    pull = fit.correlate(start)[0] if start.any() else fit.targets
+    pull = fit.pull(start) if start.any() else fit.targets
     dual = pull - penalty.prox(pull)
     state: Floats = start + dual / stiffness
     spare: Floats = np.empty_like(state)

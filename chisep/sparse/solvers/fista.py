@@ -17,7 +17,7 @@ def fista(fit: Fit, penalty: Penalty, start: Floats) -> Iterator[tuple[Floats, F
     The step is set by the largest curvature met so far, which along sparse directions is often far
     below the dictionary's largest eigenvalue.
     """
-    codes, pull = start, fit.correlate(start)[0]
+    codes, pull = start, fit.pull(start)
     ahead, pull_ahead = codes, pull
     curvature, age = float(fit.squares.mean()), 0
     if fit.weights is not None:
@@ -27,7 +27,7 @@ def fista(fit: Fit, penalty: Penalty, start: Floats) -> Iterator[tuple[Floats, F
     noise = (10 * np.finfo(start.dtype).eps) ** 2
     while True:
         new = stepped.prox(ahead + pull_ahead / curvature)
-        new_pull = fit.correlate(new)[0]
+        new_pull = fit.pull(new)
         move = new - ahead
         length, bend = np.vdot(move, move), np.vdot(move, pull_ahead - new_pull)
         if bend > curvature * length and length > noise * np.vdot(new, new):

@@ -4,8 +4,9 @@
     python recipes/race_solvers.py --notes NOTES --mix MIX
 
 NOTES holds one folder of recordings per instrument. MIX is a recording, or a folder of stems to
-sum. Without them the bundled samples are used. Every contestant gets the fewest iterations that
-suffice, found beforehand, so that nobody's stopping rule is on trial. Times are CPU times.
+sum. Without them the bundled samples are used. So that nobody's stopping rule is on trial, every
+contestant gets the fewest iterations that suffice, or in the regressions its loosest tolerance that
+does, found beforehand. Times are CPU times.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -20,7 +22,9 @@ from unittest import mock
 import numpy as np
 import race_peers
 import race_problems
+import race_regressions
 from race_problems import Case
+from race_regressions import Contestant, Regression
 from threadpoolctl import threadpool_limits
 
 from chisep.sparse import solve
@@ -28,7 +32,9 @@ from chisep.sparse import solve
 SAMPLES = Path(__file__).parent.parent / "samples"
 ACCURACY = 1e-4
 EFFORT_RESOLUTION = 0.06
-TIMING_SECONDS = 1.5
+TIMING_SECONDS = 0.5
+TOLERANCES = np.logspace(-1, -9, 9)
+RACES = "signals", "regressions"
 
 
 class Finish(NamedTuple):
@@ -102,6 +108,41 @@ def race(case: Case, peers: list[str], patience: float) -> None:
         report(name, finish(run, case, optimum, patience), "Kronecker" if kronecker else "native")
 
 
+def time_to_accuracy(run: Contestant, case: Regression, optimum: float) -> float:
+    for tol in TOLERANCES:
+        if case.objective(run(tol)) <= optimum * (1 + ACCURACY):
+            return best_time(partial(run, tol))
+    return np.inf
+
+
+def race_regression(case: Regression, peers: list[str]) -> None:
+    run = race_regressions.chisep(case)
+    optimum = case.objective(run(1e-8))
+    ours = time_to_accuracy(run, case, optimum)
+    cells = [f"{1e3 * ours:.0f}", f"{1e3 * best_time(partial(run, ACCURACY)):.0f}"]
+    for name in peers:
+        try:
+            peer = race_regressions.PEERS[name](case)
+        except ImportError:
+            cells.append("not installed")
+            continue
+        if peer is None:
+            cells.append("does not apply")
+            continue
+        seconds = time_to_accuracy(peer, case, optimum)
+        cells.append(f"{1e3 * seconds:.0f} ({seconds / ours:.1f}x)")
+    row(case.name, *cells, f"{peak_megabytes(partial(run, ACCURACY)):.0f}")
+
+
+def peak_megabytes(call: Callable[[], object]) -> float:
+    """The most that a call allocates at once, beyond its arguments."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
 def share_in_products(case: Case) -> float:
     """The share of a default solve spent inside `numpy.matmul`."""
     matmul, spent = np.matmul, []
@@ -118,13 +159,29 @@ def share_in_products(case: Case) -> float:
 
 def profile(case: Case) -> None:
     """Print what a default solve costs."""
-    seconds = best_time(lambda: solve(**case.arguments))
-    tracemalloc.start()
-    n_iter = solve(**case.arguments).n_iter
-    megabytes = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
+    call = partial(solve, **case.arguments)
+    seconds, megabytes = best_time(call), peak_megabytes(call)
     costs = f"{1e3 * seconds:.0f}", f"{megabytes:.1f}", f"{share_in_products(case):.0%}"
-    row(case.name, case.X.shape[1], n_iter, *costs)
+    row(case.name, case.X.shape[1], call().n_iter, *costs)
+
+
+def race_on_signals(audio: Case, peers: list[str], patience: float) -> None:
+    cases = [race_problems.synthetic(), race_problems.per_signal(), audio]
+    # Two of the peers cannot keep codes non-negative, and would otherwise never meet real audio.
+    signed = replace(audio, name="audio, signed", positive=False)
+    header("Problem", "Solver", "Form", "Iterations", "ms", "Time over chisep's")
+    for case in [*cases, signed]:
+        race(case, [name for name in race_peers.PEERS if name in peers], patience)
+    header("Problem", "Signals", "Iterations", "ms", "Peak MB", "In matrix products")
+    for case in [*cases, race_problems.synthetic(2000), race_problems.synthetic(20_000)]:
+        profile(case)
+
+
+def race_on_regressions(seed: int, peers: list[str]) -> None:
+    peers = [name for name in race_regressions.PEERS if name in peers]
+    header("Problem", "chisep, ms", "Until proved", *peers, "chisep's peak MB")
+    for case in race_regressions.regressions(seed):
+        race_regression(case, peers)
 
 
 def header(*titles: str) -> None:
@@ -143,7 +200,10 @@ def main() -> None:
     )
     parser.add_argument("--notes", type=Path, default=SAMPLES / "solos")
     parser.add_argument("--mix", type=Path, default=SAMPLES / "mix.wav")
-    parser.add_argument("--peers", nargs="*", choices=race_peers.PEERS, default=race_peers.PEERS)
+    parser.add_argument("--races", nargs="+", choices=RACES, default=RACES)
+    peers = list(race_peers.PEERS | race_regressions.PEERS)
+    parser.add_argument("--peers", nargs="*", choices=peers, default=peers)
+    parser.add_argument("--seed", type=int, default=0, help="draws the regressions")
     parser.add_argument(
         "--patience", type=float, default=8, help="seconds a run may take before a peer is dropped"
     )
@@ -151,17 +211,12 @@ def main() -> None:
     if not (options.notes.is_dir() and options.mix.exists()):
         parser.error(f"{options.notes} must be a folder, and {options.mix} must exist")
 
-    audio = race_problems.audio(options.notes, options.mix)
-    cases = [race_problems.synthetic(), race_problems.per_signal(), audio]
-    # Two of the peers cannot keep codes non-negative, and would otherwise never meet real audio.
-    signed = replace(audio, name="audio, signed", positive=False)
     with threadpool_limits(1):
-        header("Problem", "Solver", "Form", "Iterations", "ms", "Time over chisep's")
-        for case in [*cases, signed]:
-            race(case, list(options.peers), options.patience)
-        header("Problem", "Signals", "Iterations", "ms", "Peak MB", "In matrix products")
-        for case in [*cases, race_problems.synthetic(2000), race_problems.synthetic(20_000)]:
-            profile(case)
+        if "signals" in options.races:
+            audio = race_problems.audio(options.notes, options.mix)
+            race_on_signals(audio, options.peers, options.patience)
+        if "regressions" in options.races:
+            race_on_regressions(options.seed, options.peers)
 
 
 if __name__ == "__main__":

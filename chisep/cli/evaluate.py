@@ -38,6 +38,7 @@ _LEGEND = (
     "Error is the separation error x 1000. Hamming distances count wrong atoms or groups per "
     "signal.",
     "Each is a mean and standard deviation over seeds; lambdas were chosen on a separate draw.",
+    "Debiased rows add least squares on the support. The paper does not state this step.",
     "Exact is the share of draws in which just the true groups were used.",
 )
 

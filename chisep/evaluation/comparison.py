@@ -11,10 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from chisep.evaluation.methods import (
     C_HILASSO,
+    DEBIASED,
     GROUP_LASSO,
     HILASSO,
     LASSO,
     METHODS,
+    PLAIN,
     REFIT,
     Estimate,
     Lambdas,
@@ -30,7 +32,11 @@ Row = dict[str, Any]
 _TUNING_GAP, _SCORING_GAP = 1e-2, 1e-3
 
 # Each is one job. The refit selects its groups with the weights that suit C-HiLasso.
-_CHAINS = ((C_HILASSO, REFIT), (HILASSO,), (GROUP_LASSO,), (LASSO,))
+_CHAINS = (
+    (C_HILASSO, REFIT, DEBIASED[REFIT]),
+    *((method,) for method in (HILASSO, GROUP_LASSO, LASSO)),
+    *((DEBIASED[method],) for method in (C_HILASSO, HILASSO, GROUP_LASSO, LASSO)),
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Case:
         A draw for each seed, on which they are scored.
     start : mapping of str to Lambdas
         Where the search for each method's weights begins. For the refit only ``refit_lambda1``
-        counts, and without it there is no search.
+        counts, and without it there is no search. A method that is not here is not run.
     paper : mapping of str to mapping of str to float
         The published figures, by method and by field of `Score`.
     """
@@ -56,6 +62,10 @@ class Case:
     tests: Sequence[Sequence[Mixture]]
     start: Mapping[str, Lambdas]
     paper: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    @property
+    def methods(self) -> list[str]:
+        return [method for method in (*METHODS, *DEBIASED.values()) if method in self.start]
 
 
 class Example(NamedTuple):
@@ -76,10 +86,10 @@ class Comparison:
 
 def compare(cases: Sequence[Case], notes: list[str], progress: Progress) -> Comparison:
     """Tune and score all methods on all cases, on every core."""
-    finished = count(1)
+    finished, total = count(1), sum(len(case.methods) for case in cases)
 
     def report(case: Case, method: str) -> None:
-        progress(f"{case.name}: {method}", next(finished) / (len(cases) * len(METHODS)))
+        progress(f"{case.name}: {method}", next(finished) / total)
 
     progress("Choosing lambdas", 0)
     jobs = [delayed(_run_chain)(case, chain, report) for case in cases for chain in _CHAINS]
@@ -87,17 +97,17 @@ def compare(cases: Sequence[Case], notes: list[str], progress: Progress) -> Comp
         chains = Parallel(min(len(jobs), cpu_count()), require="sharedmem")(jobs)
     results = {(row["case"], row["method"]): (row, first) for c in chains for row, first in c}
     examples = {
-        case.name: Example(case.tests[0][0], {m: results[case.name, m][1] for m in METHODS})
+        case.name: Example(case.tests[0][0], {m: results[case.name, m][1] for m in case.methods})
         for case in cases
     }
-    return Comparison([results[c.name, m][0] for c in cases for m in METHODS], examples, notes)
+    return Comparison([results[c.name, m][0] for c in cases for m in c.methods], examples, notes)
 
 
 def _run_chain(
     case: Case, methods: Sequence[str], report: Callable[[Case, str], None]
 ) -> list[tuple[Row, Estimate]]:
     results, lambdas = [], Lambdas()
-    for method in methods:
+    for method in filter(case.start.__contains__, methods):
         lambdas = _choose_lambdas(case, method, lambdas)
         scores = []
         for draw in case.tests:
@@ -115,12 +125,15 @@ def _choose_lambdas(case: Case, method: str, earlier: Lambdas) -> Lambdas:
         return fmean(m.score(m.separate(method, lambdas, _TUNING_GAP)).error for m in case.tuning)
 
     free = {name: value for name, value in case.start[method]._asdict().items() if value}
-    return tune(error_of, earlier._replace(**free), list(free)) if free else Lambdas()
+    if not free:
+        return Lambdas()
+    cautious = method in DEBIASED.values()
+    return tune(error_of, earlier._replace(**free), list(free), cautious=cautious)
 
 
 def _summarise(case: Case, method: str, lambdas: Lambdas, scores: list[list[Score]]) -> Row:
     row: Row = {"case": case.name, "method": method}
-    published = case.paper.get(method, {})
+    published = case.paper.get(PLAIN.get(method, method), {})
     for name in ("error", "group_hamming", "hamming"):
         if getattr(scores[0][0], name) is not None:
             by_seed = [fmean(getattr(score, name) for score in draw) for draw in scores]

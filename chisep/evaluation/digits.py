@@ -9,6 +9,7 @@ from chisep.errors import ChisepError
 from chisep.evaluation.comparison import Case, Comparison, compare
 from chisep.evaluation.methods import (
     C_HILASSO,
+    DEBIASED,
     GROUP_LASSO,
     HILASSO,
     LASSO,
@@ -57,6 +58,11 @@ _STARTS = {
     HILASSO: Lambdas(0.02, 0.1),
     C_HILASSO: Lambdas(0.02, 2.0),
     REFIT: Lambdas(refit_lambda1=0.04),
+    DEBIASED[LASSO]: Lambdas(lambda1=0.2),
+    DEBIASED[GROUP_LASSO]: Lambdas(lambda2=2.0),
+    DEBIASED[HILASSO]: Lambdas(0.14, 0.28),
+    DEBIASED[C_HILASSO]: Lambdas(0.14, 4.0),
+    DEBIASED[REFIT]: Lambdas(refit_lambda1=0.14),
 }
 
 

@@ -1,4 +1,4 @@
-"""The five methods that the paper's benchmarks compare, and how their estimates are scored."""
+"""The methods that the paper's benchmarks compare, and how their estimates are scored."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chisep.sparse import select_and_refit, solve
+from chisep.sparse import debias, select_and_refit, solve
 
 Floats = NDArray[np.float32]
 
@@ -17,6 +17,9 @@ LASSO, GROUP_LASSO, HILASSO, C_HILASSO, REFIT = METHODS = (
     "c-hilasso",
     "c-hilasso-refit",
 )
+# Each again, followed by least squares on the atoms that it chose for a signal.
+DEBIASED = {method: f"{method}-debiased" for method in METHODS}
+PLAIN = {debiased: method for method, debiased in DEBIASED.items()}
 
 
 class Lambdas(NamedTuple):
@@ -71,18 +74,22 @@ class Mixture:
     codes: Floats | None = None
 
     def separate(self, method: str, lambdas: Lambdas, tol: float) -> Estimate:
-        """Run one of `METHODS`."""
+        """Run one of `METHODS` or of `DEBIASED`."""
+        plain = PLAIN.get(method, method)
         count, _, size = self.atoms.shape
         D, groups = np.hstack(list(self.atoms)), np.repeat(range(count), size)
         problem = (D, self.X, groups, lambdas.lambda1, lambdas.lambda2)
-        if method == REFIT:
+        if plain == REFIT:
             solution = select_and_refit(
                 *problem, refit_lambda1=lambdas.refit_lambda1, mask=self.mask, tol=tol
             )
         else:
-            solution = solve(*problem, collaborative=method == C_HILASSO, mask=self.mask, tol=tol)
-        blocks = solution.codes.reshape(count, size, -1)
-        return Estimate(self.atoms @ blocks, np.asarray(blocks.any(axis=1)), solution.codes)
+            solution = solve(*problem, collaborative=plain == C_HILASSO, mask=self.mask, tol=tol)
+        codes = solution.codes
+        if method != plain:
+            codes = debias(D, self.X, codes, mask=self.mask)
+        blocks = codes.reshape(count, size, -1)
+        return Estimate(self.atoms @ blocks, np.asarray(blocks.any(axis=1)), codes)
 
     def score(self, estimate: Estimate) -> Score:
         """Compare an estimate with the truth."""

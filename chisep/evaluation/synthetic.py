@@ -8,6 +8,7 @@ import numpy as np
 from chisep.evaluation.comparison import Case, Comparison, compare
 from chisep.evaluation.methods import (
     C_HILASSO,
+    DEBIASED,
     GROUP_LASSO,
     HILASSO,
     LASSO,
@@ -50,6 +51,11 @@ _STARTS = {
     HILASSO: Lambdas(0.04, 0.08),
     C_HILASSO: Lambdas(0.02, 0.8),
     REFIT: Lambdas(refit_lambda1=0.02),
+    DEBIASED[LASSO]: Lambdas(lambda1=0.14),
+    DEBIASED[GROUP_LASSO]: Lambdas(lambda2=1.0),
+    DEBIASED[HILASSO]: Lambdas(0.14, 0.28),
+    DEBIASED[C_HILASSO]: Lambdas(0.12, 2.8),
+    DEBIASED[REFIT]: Lambdas(refit_lambda1=0.04),
 }
 
 

@@ -11,6 +11,7 @@ from chisep.errors import ChisepError
 from chisep.evaluation.comparison import Case, Comparison, compare
 from chisep.evaluation.methods import (
     C_HILASSO,
+    DEBIASED,
     GROUP_LASSO,
     HILASSO,
     LASSO,
@@ -43,6 +44,10 @@ _STARTS = {
     HILASSO: Lambdas(0.05, 0.2),
     C_HILASSO: Lambdas(0.05, 2.0),
     REFIT: Lambdas(),  # The refit is `chisep image separate`, as it ships.
+    DEBIASED[LASSO]: Lambdas(lambda1=0.3),
+    DEBIASED[GROUP_LASSO]: Lambdas(lambda2=1.0),
+    DEBIASED[HILASSO]: Lambdas(0.2, 0.4),
+    DEBIASED[C_HILASSO]: Lambdas(0.2, 3.0),
 }
 
 
@@ -104,7 +109,8 @@ def run(
     notes = [
         f"All pairs, at equal contrast, of: {', '.join(names)}.",
         f"The convex methods see {SIGNALS} patches of each mix. The refit is 'chisep image "
-        "separate', which selects by the whole mix's spectrum and bispectrum.",
+        "separate', which selects by the whole mix's spectrum and bispectrum, and has no codes "
+        "to debias.",
         "These are generated, so the paper's figure does not apply. Give yours with --data."
         if generated
         else "The paper's figure is for the Brodatz textures D3, D6, D24, D33, D49, D52, D53, D84.",

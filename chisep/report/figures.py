@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from numpy.typing import NDArray
 
 from chisep.evaluation.comparison import Example
-from chisep.evaluation.methods import REFIT
+from chisep.evaluation.methods import DEBIASED, METHODS, REFIT
 from chisep.evaluation.textures import Halves
 from chisep.image import separate
 from chisep.report.canvas import new_figure, save_figure
@@ -28,24 +28,26 @@ def draw_active_sets(example: Example, names: Sequence[str], title: str, path: P
     """Show for each method which atoms each signal uses, and whether their group is a true one."""
     mixture = example.mixture
     groups, _, size = mixture.atoms.shape
-    panels = {} if mixture.codes is None else {"truth": mixture.codes}
-    for method, estimate in example.estimates.items():
-        codes = estimate.codes
-        if codes is None:  # A whole layer, which stands for all the atoms of its group.
-            codes = np.linalg.norm(estimate.parts, axis=1).repeat(size, axis=0)
-        panels[f"{method}\nerror {mixture.score(estimate).error:.1f}"] = codes
     signs = np.repeat([1 if g in mixture.sources else -1 for g in range(groups)], size)[:, None]
-    figure = new_figure(2.5 * len(panels), 2 + 0.01 * groups * size)
-    row = figure.subplots(1, len(panels), sharey=True)
-    for axes, (label, codes) in zip(row, panels.items(), strict=True):
-        axes.imshow(
-            signs * _depth_of_colour(codes), _WRONG_UNUSED_RIGHT, vmin=-1, vmax=1, aspect="auto",
-            extent=(0, codes.shape[1], groups, 0), interpolation="nearest",
-        )  # fmt: skip
-        axes.hlines(range(1, groups), 0, codes.shape[1], color="0.6", linewidth=0.5)
-        axes.set(title=label, xlabel="Signal")
-    row[0].set_yticks(np.arange(groups) + 0.5, names, parse_math=False)
-    row[0].set_ylabel("Atoms, by group")
+    truth = [] if mixture.codes is None else [("truth", mixture.codes)]
+    rows = [
+        truth + [_panel(example, method) for method in methods if method in example.estimates]
+        for methods in (METHODS, DEBIASED.values())
+    ]
+    figure = new_figure(2.5 * len(rows[0]), len(rows) * (2 + 0.008 * groups * size))
+    grid = figure.subplots(len(rows), len(rows[0]), sharey=True)
+    for row, panels in zip(grid, rows, strict=True):
+        for axes, (label, codes) in zip(row, panels, strict=False):
+            axes.imshow(
+                signs * _depth_of_colour(codes), _WRONG_UNUSED_RIGHT, vmin=-1, vmax=1,
+                aspect="auto", extent=(0, codes.shape[1], groups, 0), interpolation="nearest",
+            )  # fmt: skip
+            axes.hlines(range(1, groups), 0, codes.shape[1], color="0.6", linewidth=0.5)
+            axes.set(title=label, xlabel="Signal")
+        for axes in row[len(panels) :]:
+            axes.set_axis_off()
+        row[0].set_yticks(np.arange(groups) + 0.5, names, parse_math=False)
+        row[0].set_ylabel("Atoms, by group")
     legend = "atoms in use, blue in true groups and orange in others, paler where weaker"
     figure.suptitle(f"{title}: {legend}", parse_math=False)
     save_figure(figure, path)
@@ -91,6 +93,14 @@ def draw_separated_textures(halves: Halves, path: Path) -> None:
             _show_texture(left, plane, name, plane.std())
             _show_texture(right, layer, f"{name}, {verdict}", plane.std())
     save_figure(figure, path)
+
+
+def _panel(example: Example, method: str) -> tuple[str, NDArray]:
+    estimate = example.estimates[method]
+    codes = estimate.codes
+    if codes is None:  # A whole layer, which stands for all the atoms of its group.
+        codes = np.linalg.norm(estimate.parts, axis=1).repeat(example.mixture.atoms.shape[2], 0)
+    return f"{method}\nerror {example.mixture.score(estimate).error:.1f}", codes
 
 
 def _depth_of_colour(codes: NDArray) -> NDArray:

@@ -4,7 +4,7 @@ import pytest
 from PIL import Image
 
 from chisep.evaluation import digits, synthetic, usps
-from chisep.evaluation.methods import METHODS
+from chisep.evaluation.methods import DEBIASED, METHODS
 
 
 def keep_cases(monkeypatch, benchmark, *names):
@@ -20,11 +20,13 @@ def figures_in(folder):
     return {path.name for path in folder.iterdir() if Image.open(path).entropy() > 1}
 
 
-def test_the_refit_halves_the_papers_synthetic_error(chisep, monkeypatch, tmp_path):
+def test_debiasing_matches_the_papers_error_and_the_refit_halves_it(chisep, monkeypatch, tmp_path):
     keep_cases(monkeypatch, synthetic, "sigma=0.1")
     rows = rows_of(chisep("evaluate synthetic --seeds 2 --json --figures ."), "synthetic")
-    assert list(rows) == [("sigma=0.1", method) for method in METHODS]
-    lasso, group_lasso, hilasso, collaborative, refit = rows.values()
+    assert list(rows) == [("sigma=0.1", method) for method in (*METHODS, *DEBIASED.values())]
+    lasso, group_lasso, hilasso, collaborative, refit, *_, debiased, _ = rows.values()
+    assert debiased["error"] < debiased["paper"] < collaborative["error"]
+    assert (debiased["exact_groups"], collaborative["exact_groups"]) == (1, 0)
     assert group_lasso["error"] > lasso["error"] > hilasso["error"] > collaborative["error"]
     assert group_lasso["error"] == pytest.approx(group_lasso["paper"], rel=0.15)
     assert refit["error"] <= collaborative["paper"] / 2

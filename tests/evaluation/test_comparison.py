@@ -31,6 +31,14 @@ def test_tuning_follows_a_valley_and_moves_only_free_weights():
     assert tune(error_of, Lambdas(1, 1, 7), ["lambda1", "lambda2"]) == (1 / 8, 1 / 4, 7)
 
 
+def test_cautious_tuning_keeps_clear_of_a_cliff():
+    def error_of(lambdas):
+        return lambdas.lambda1 if lambdas.lambda1 > 0.24 else 1e6
+
+    assert tune(error_of, Lambdas(1), ["lambda1"]).lambda1 == 0.25
+    assert 0.28 < tune(error_of, Lambdas(1), ["lambda1"], cautious=True).lambda1 < 0.3
+
+
 def test_tuning_ends_when_the_error_never_stops_falling():
     assert 0 < tune(lambda lambdas: lambdas.lambda1, Lambdas(1), ["lambda1"]).lambda1 < 0.1
 
@@ -57,7 +65,7 @@ def test_the_truth_of_a_test_draw_changes_its_scores_and_nothing_else(monkeypatc
         Case("false", [tuning], [[replace(test, sources={0: test.X})]], start),
     ]
     result = compare(cases, [], no_progress)
-    for true, false in zip(result.rows[:5], result.rows[5:], strict=True):
+    for true, false in zip(result.rows[:10], result.rows[10:], strict=True):
         assert true["lambdas"] == false["lambdas"]
         assert true["error"] < false["error"]
         first, second = (e.estimates[true["method"]].codes for e in result.examples.values())

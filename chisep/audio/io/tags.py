@@ -14,7 +14,7 @@ from chisep.audio.io.decoders import UnreadableError
 SIGNATURE = "Separated by chisep"
 
 # These describe the mix's encoding, loudness or identity, and would be false of a stem.
-_NOT_INHERITED = re.compile(
+_NOT_INHERITED = (
     r"encode[dr].*|(major_|compatible_)brands?|minor_version|handler_name|vendor_id|duration.*|bps.*"
     r"|_statistics.*|number_of_.*|replaygain.*|r128.*|mp3gain.*|itun(norm|smpb|pgap|movi)|tlen|tsiz"
     r"|gapless_playback|id3v2_priv.*|acoustid.*|cuesheet|waveformat.*|umid|coding_history"
@@ -138,7 +138,7 @@ def _read_with_ffmpeg(
     text = {
         _common_name(_readable(key)): _readable(value)
         for key, value in found.items()
-        if value.strip() and value != SIGNATURE and not _NOT_INHERITED.fullmatch(key.lower())
+        if value.strip() and value != SIGNATURE and not re.fullmatch(_NOT_INHERITED, key.lower())
     }
     return text, tuple(covers)
 

@@ -3,7 +3,8 @@
 import re
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from chisep.audio.io.containers import frames
 from chisep.audio.io.containers.section import FileBytes, Section
@@ -18,8 +19,7 @@ _MP3_TAG, _EXTENSIBLE_TAG = 0x55, 0xFFFE
 _NOT_ZERO = re.compile(rb"[^\0]")
 
 
-@dataclass(frozen=True)
-class _Dialect:
+class _Dialect(NamedTuple):
     """How a format spells its chunks: a label, then a size."""
 
     first_chunk: int
@@ -43,8 +43,7 @@ MAGIC = (*_DIALECTS, _AU)
 _ANOTHER_FILE = (*MAGIC, b"OggS", b"fLaC", b"ID3\2", b"ID3\3", b"ID3\4", b"APETAGEX")
 
 
-@dataclass(frozen=True)
-class Chunk:
+class Chunk(NamedTuple):
     """Its content is ``size`` bytes from ``start``, by the number at ``size_position``."""
 
     label: bytes

@@ -3,8 +3,9 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 from chisep.audio.io.containers import frames
 from chisep.audio.io.containers.section import FileBytes, Section
@@ -16,8 +17,7 @@ _BITS_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _OPUS_RATE = 48000
 
 
-@dataclass(frozen=True)
-class Page:
+class Page(NamedTuple):
     """``granule`` counts the samples up to its last whole packet, and is -1 if it has none."""
 
     place: range

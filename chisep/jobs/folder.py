@@ -1,6 +1,5 @@
 """The folder of one recording's results, and how a new result takes the place of an old one."""
 
-import filecmp
 import json
 import os
 import secrets
@@ -145,7 +144,7 @@ class Draft:
 
     def _would_lose(self, name: str) -> bool:
         old, new = self._folder / name, self.path / name
-        return old.is_file() and old.stat().st_size > 0 and not filecmp.cmp(old, new, shallow=False)
+        return old.is_file() and old.stat().st_size > 0 and file_hash(old) != file_hash(new)
 
 
 @contextmanager
@@ -186,11 +185,9 @@ def draft_result(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Draft]
 
 def _worth_keeping(earlier: Document, new: Document) -> set[str]:
     """Return the earlier stems that the new ones do not stand for, like another's backing."""
-    asked, asks = (
-        [d["settings"].get(key) for key in ("two_stems", "only")] for d in (earlier, new)
-    )
+    was_chosen = earlier["settings"].get("two_stems") or earlier["settings"].get("only")
     names = set(earlier["kept"]) if isinstance(earlier.get("kept"), dict) else set()
-    if asked != asks and (any(asked) or new["settings"].get("only")):
+    if was_chosen or new["settings"].get("only"):
         with suppress(KeyError, TypeError):
             names |= {stem["file"] for stem in earlier["stems"]}
     return names - new["files"].keys()

@@ -58,9 +58,11 @@ def test_play_along_tracks_for_other_players_stay(chisep, mix):
     chisep(f"{DUET} --two-stems flute")
     first = (FOLDER / "no_flute.wav").read_bytes()
     chisep(f"{DUET} --two-stems cello")
+    chisep(f"{DUET} --two-stems cello --format flac")
     run = chisep(DUET)
     assert run.err == ""
-    assert names() == {"flute.wav", "no_flute.wav", "cello.wav", "no_cello.wav"}
+    pairs = {"flute.wav", "no_flute.wav", "cello.wav", "no_cello.wav"}
+    assert names() == pairs | {"cello.flac", "no_cello.flac"}
     assert (FOLDER / "no_flute.wav").read_bytes() == first
 
 

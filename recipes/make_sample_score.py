@@ -25,7 +25,7 @@ def write_part(name: str) -> stream.Part:
         written.quarterLength = float(beats)
         part.append(written)
     part.append(note.Rest(quarterLength=1))
-    return part
+    return part.makeMeasures().toWrittenPitch()
 
 
 if __name__ == "__main__":

@@ -17,26 +17,41 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
-from scipy.signal import find_peaks
+from scipy.signal import butter, find_peaks, sosfiltfilt
 
 import chisep
 
 RATE, HOP = 16000, 160
 ONSET_TOLERANCE = 0.1
-CHORDAL = ("piano", "guitar", "drums")
-LOW = ("double-bass", "bass-guitar", "tuba", "cello", "bassoon", "trombone", "horn", "voice")
+# The MIDI pitches that pYIN may find. Any wider, and it takes a room's rumble for notes.
+RANGES = {
+    "bassoon": (34, 72),
+    "cello": (36, 76),
+    "clarinet": (50, 91),
+    "double-bass": (28, 62),
+    "flute": (60, 96),
+    "horn": (41, 77),
+    "oboe": (58, 91),
+    "saxophone": (44, 84),
+    "trombone": (40, 72),
+    "trumpet": (54, 84),
+    "tuba": (28, 65),
+    "viola": (48, 84),
+    "violin": (55, 96),
+    "voice": (40, 81),
+}
 # In frames of 10 ms: the median that removes vibrato, and the shortest note.
 VIBRATO_FRAMES, SHORTEST_FRAMES = 13, 7
 # A dip in the level of this many decibels parts two notes; this far below the peak is silence.
-DIP_DB, SILENCE_DB = 6, 40
+DIP_DB, SILENCE_DB = 6, 35
+RUMBLE_HERTZ = 100
 
 
-def notes_of_stem(samples: NDArray, rate: int, instrument: str) -> NDArray:
-    """Return rows of start, end and MIDI pitch."""
-    samples = librosa.resample(samples, orig_sr=rate, target_sr=RATE)
-    lowest, highest = (36, 1100) if instrument in LOW else (95, 2200)
+def follow_pitch(samples: NDArray, instrument: str) -> NDArray:
+    """Return the MIDI pitch of each frame, or NaN."""
+    lowest, highest = librosa.midi_to_hz(np.add(RANGES[instrument], [-1, 1]))
     hertz, _, _ = librosa.pyin(
-        samples,
+        sosfiltfilt(butter(4, lowest, "highpass", fs=RATE, output="sos"), samples),
         fmin=lowest,
         fmax=highest,
         sr=RATE,
@@ -46,9 +61,16 @@ def notes_of_stem(samples: NDArray, rate: int, instrument: str) -> NDArray:
         n_thresholds=20,
         max_transition_rate=100,
     )
-    rms = librosa.feature.rms(y=samples, frame_length=512, hop_length=HOP)[0]
-    level = librosa.amplitude_to_db(rms, ref=np.max)
-    pitch = librosa.hz_to_midi(hertz)
+    return librosa.hz_to_midi(hertz)
+
+
+def notes_of_stem(samples: NDArray, rate: int, instrument: str) -> NDArray:
+    """Return rows of start, end and MIDI pitch."""
+    samples = librosa.resample(samples, orig_sr=rate, target_sr=RATE)
+    pitch = follow_pitch(samples, instrument)
+    # Of magnitudes, not powers: vibrato swings a single strong harmonic by more than a dip.
+    magnitudes = abs(librosa.stft(samples, n_fft=512, hop_length=HOP))
+    level = librosa.amplitude_to_db(magnitudes[512 * RUMBLE_HERTZ // RATE :].sum(0), ref=np.max)
     pitch -= np.angle(np.nanmean(np.exp(2j * np.pi * pitch))) / (2 * np.pi)
     pitch = median_filter(np.nan_to_num(pitch) * (level > -SILENCE_DB), VIBRATO_FRAMES)
     keys = np.zeros(len(pitch))
@@ -90,7 +112,7 @@ def measure(piece: Path, *, with_score: bool) -> list[tuple[float, float, float]
             np.reshape(part.notes, (-1, 4)),
         )
         for part in chisep.separate(mix, sample_rate=rate, fast=True, **told).parts
-        if part.instrument not in CHORDAL
+        if part.instrument in RANGES
     ]
 
 

@@ -18,8 +18,8 @@ from chisep.audio.scores.warping import warp
 # A step of the rough search is a quarter of a second.
 STEP_FRAMES = 8
 BLOCK_FRAMES = 250 * STEP_FRAMES
-# A part may be saved as written, not as it sounds: an octave off, or in B flat, A, F or E flat.
-PART_SHIFTS = (-12, 12, -24, 24, -2, -3, -7, -9, 3, -14, -21)
+# A part may be saved an octave off; or, in B flat, A, F or E flat, transposed twice or not at all.
+PART_SHIFTS = [sign * interval for interval in (12, 24, 2, 3, 7, 9, 14, 21) for sign in (-1, 1)]
 # It is moved if it is then heard this clearly, and this many times as clearly, for this many steps.
 CLEARLY, CLEARER, LEAST_STEPS = 0.3, 2.0, 12
 

@@ -9,6 +9,13 @@ from chisep.errors import describe
 
 DISK_FULL = "The disk is full. Delete some earlier recordings or free some space, and try again."
 
+# The jobs word their advice for the command line.
+_WITHOUT_OPTIONS = {
+    r"^--instruments names": "The line-up names",
+    r": --instruments .*": ", as the players of the line-up.",
+    r" Choose another with --track\.": "",
+}
+
 
 def explain(error: BaseException, root: Path) -> str:
     """Return one plain line for any failure in the studio whose folder is ``root``."""
@@ -21,6 +28,8 @@ def explain(error: BaseException, root: Path) -> str:
 
 
 def reword(message: str, root: Path) -> str:
-    """Call the user's files by their names alone."""
+    """Call the user's files by their names alone, and speak of no command-line option."""
+    for option, plain in _WITHOUT_OPTIONS.items():
+        message = re.sub(option, plain, message)
     inner = r"[\\/](scratch[\\/]\w+[\\/]\w+|recordings[\\/]\w+[\\/][\w-]+)[\\/]"
     return re.sub(re.escape(os.fspath(root)) + inner, "", message)

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -20,6 +21,7 @@ from chisep.studio.library import Library, new_id
 from chisep.studio.messages import explain
 
 _WORKER = ["-P", "-m", "chisep.studio.worker"]  # -P keeps the working directory off the path.
+_ESTIMATE_AFTER = 0.1  # Of a job; before that, starting up dominates its time.
 
 Work = Callable[[Path, Progress], Any]
 """Writes only into the scratch folder it is given. It must pickle, and return what JSON holds."""
@@ -36,6 +38,7 @@ class QueuedJob:
     state: Literal["waiting", "running", "done", "failed", "cancelled"] = "waiting"
     step: str = "Waiting its turn"
     done: float = 0.0
+    left: float = 0.0  # Seconds, once they can be estimated.
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     outcome: Any = None
@@ -46,7 +49,7 @@ class QueuedJob:
         return self.state in ("waiting", "running")
 
     def to_json(self) -> dict[str, Any]:
-        shown = ("id", "state", "step", "done", "warnings", "error")
+        shown = ("id", "state", "step", "done", "left", "warnings", "error")
         return {name: getattr(self, name) for name in shown}
 
 
@@ -112,6 +115,7 @@ def _follow(job: QueuedJob, process: subprocess.Popen[bytes], root: Path) -> Non
     """Give the worker its job, and keep ``job`` up to date until the worker has ended."""
     assert process.stdin and process.stdout
     news: dict[str, Any] = {}
+    started = time.monotonic()
     with suppress(BrokenPipeError), process:
         process.stdin.write(pickle.dumps((job.work, job.scratch, root)))
         process.stdin.flush()
@@ -119,6 +123,8 @@ def _follow(job: QueuedJob, process: subprocess.Popen[bytes], root: Path) -> Non
             latest = json.loads(line)
             news |= latest
             job.step, job.done = news.get("step", job.step), news.get("done", job.done)
+            if job.done > _ESTIMATE_AFTER:
+                job.left = (time.monotonic() - started) * (1 / job.done - 1)
             if "warning" in latest:
                 job.warnings.append(latest["warning"])
     if "outcome" not in news:

@@ -94,7 +94,7 @@ export class Activity {
     const { signal } = this.#abort;
     signal.onabort = () => request("DELETE", `jobs/${id}`).catch(() => {});
     if (signal.aborted) signal.onabort();
-    const job = await watch(id, ({ step, done }) => this.#show(step, done));
+    const job = await watch(id, ({ step, done, left }) => this.#show(step, done, left));
     if (job.state === "cancelled") this.cancel();
     if (job.state !== "done") throw new Error(job.error);
     return job;
@@ -109,10 +109,11 @@ export class Activity {
     this.#find(".progress").hidden = !isBusy;
   }
 
-  #show(step, done) {
+  #show(step, done, secondsLeft = 0) {
     // Writing the same words again would have a screen reader say them again.
     if (this.#find(".step").textContent !== step) this.#find(".step").textContent = step;
-    this.#find(".share").textContent = `${Math.floor(100 * done)}%`;
+    const left = secondsLeft > 45 ? ` · about ${Math.round(secondsLeft / 60)} min left` : "";
+    this.#find(".share").textContent = `${Math.floor(100 * done)}%${left}`;
     this.#find("progress").value = done;
   }
 }

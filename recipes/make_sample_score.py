@@ -15,7 +15,7 @@ INSTRUMENTS = {
 
 def write_part(name: str) -> stream.Part:
     label, kind = INSTRUMENTS[name]
-    player, part = kind(), stream.Part(atSoundingPitch=True)
+    player, part = kind(), stream.Part()
     player.partName, player.partId, player.instrumentId = label, name, f"{name}-1"
     part.append([player, key.KeySignature(-1), meter.TimeSignature("4/4")])
     part.append(clef.BassClef() if name == "cello" else clef.TrebleClef())
@@ -25,7 +25,9 @@ def write_part(name: str) -> stream.Part:
         written.quarterLength = float(beats)
         part.append(written)
     part.append(note.Rest(quarterLength=1))
-    return part.makeMeasures().toWrittenPitch()
+    if player.transposition:
+        part.transpose(player.transposition.reverse(), inPlace=True)
+    return part
 
 
 if __name__ == "__main__":

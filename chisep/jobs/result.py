@@ -48,24 +48,20 @@ class Settings:
     duration: float | None = None
     only: str | None = None
     track: int | None = None
-    score: str | None = None
-    score_checksum: str | None = None
+    score: dict[str, str] | None = None
     midi: bool = False
 
     def following(self, score: Score | None) -> "Settings":
         """Return these settings with the line-up that ``score`` gives, if there is one."""
         if score is None:
             return self
-        return replace(
-            self,
-            instruments=score.instruments,
-            score=str(score.path),
-            score_checksum=score.checksum,
-        )
+        file = {"path": str(score.path), "name": score.path.name, "checksum": score.checksum}
+        return replace(self, instruments=score.instruments, score=file)
 
     def inputs(self, *recordings: Path | None) -> list[Path]:
         """Return the files that a result may not replace: the ``recordings`` and the score."""
-        return [Path(path) for path in (*recordings, self.score) if path]
+        score = Path(self.score["path"]) if self.score else None
+        return [path for path in (*recordings, score) if path]
 
     @property
     def selection(self) -> Selection:

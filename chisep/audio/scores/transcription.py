@@ -13,7 +13,7 @@ from chisep.audio.lineup.detection import Note, Part
 from chisep.audio.scores.notation import Notes
 from chisep.audio.scores.rolls import KEYS, written_roll
 from chisep.audio.scores.segmentation import follow_chords, follow_line, fresh_starts, runs
-from chisep.audio.scores.tuning import follow_tuning
+from chisep.audio.scores.tuning import follow_tuning, without_vibrato
 from chisep.audio.tracking.lines import Player, Tracks
 
 BLOCK_FRAMES, MARGIN_FRAMES = 1000, 30
@@ -46,7 +46,7 @@ def write_down(
     for block, (frames, own) in enumerate(hearing.frames.windows(BLOCK_FRAMES, MARGIN_FRAMES)):
         first = block * BLOCK_FRAMES - own.start
         shares = tracks.shares.read(first, first + len(frames))
-        pitch = frames["pitch"] - tuning[first : first + len(frames), None]
+        pitch = without_vibrato(frames) - tuning[first : first + len(frames), None]
         for player, notes in heard.items():
             share = shares[..., tracks.lines[player].column]
             share = share * (frames["level"] >= hearing.pause)[:, None]

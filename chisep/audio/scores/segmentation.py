@@ -8,7 +8,7 @@ from chisep.arrays import Floats
 Keys = NDArray[np.bool_]
 
 # What a frame earns by resting, against 1 for a sure note, and what it costs to change.
-LINE_REST, LINE_CHANGE = 0.35, 0.3
+LINE_REST, LINE_CHANGE = 0.25, 0.3
 CHORD_REST, CHORD_CHANGE = 0.4, 0.6
 SHORTEST_FRAMES = 3
 # A note is played again where its level falls and rises by this many decibels within these frames.

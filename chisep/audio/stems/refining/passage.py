@@ -1,0 +1,44 @@
+"""Refine the stems of one passage: down to the refiner's rate, through the network, and back."""
+
+import numpy as np
+
+from chisep.arrays import Floats
+from chisep.audio.frames.grid import HOPS_PER_WINDOW
+from chisep.audio.stems.refining.estimates import LONGEST_WINDOW, gather_evidence
+from chisep.audio.stems.refining.network import corrections, load_weights
+from chisep.audio.stems.refining.transforms import HOP, RATE, WINDOW, istft, resample
+
+
+def refine_passage(stems: Floats, sample_rate: int) -> Floats:
+    """Refine ``stems`` (stems, samples, channels) in place, and return them.
+
+    Channels are taken in pairs. A silent stem stays silent, so a soloist is left alone.
+    """
+    for first in range(0, stems.shape[2], 2):
+        pair = stems[..., first : first + 2].swapaxes(1, 2)
+        sounding = [row for row, stem in enumerate(pair[:-1]) if stem.any()]
+        if not sounding or (len(sounding) == 1 and not pair[-1].any()):
+            continue
+        low = resample(pair, sample_rate, RATE)[[*sounding, -1]]
+        # The rows' corrections sum to zero, so the residual takes what the others give.
+        for row, correction in zip(sounding, correction_of(low), strict=False):
+            change = resample(correction, RATE, sample_rate)[:, : pair.shape[-1]]
+            pair[row] += change
+            pair[-1] -= change
+    return stems
+
+
+def correction_of(stems: Floats) -> Floats:
+    """Return what to add to ``stems`` (stems, 1 or 2, samples), and a little more at its end."""
+    unit = LONGEST_WINDOW // HOPS_PER_WINDOW
+    stems = np.pad(stems, [(0, 0), (0, 0), (0, unit - stems.shape[-1] % unit + unit)])
+    level = np.float32(stems.sum(axis=0).std(dtype=float))
+    if level < np.finfo(np.float32).tiny:
+        return np.zeros_like(stems)
+    evidence, basis = gather_evidence(stems / level)
+    cells, frames = evidence.cells, stems.shape[-1] // HOP + HOPS_PER_WINDOW - 1
+    spectra = np.zeros((*stems.shape[:2], frames, WINDOW // 2 + 1), np.complex64)
+    if len(cells.stem):
+        aligned = corrections(evidence, load_weights())
+        spectra[cells.stem, :, cells.frame, cells.bin] = basis.restore(aligned).T
+    return level * istft(spectra)

@@ -1,5 +1,6 @@
 """Turn a scene's first and true stems into the cells that the network learns from."""
 
+from bisect import bisect_left
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ SCENE_RATE = 8000
 RESTING, LEAK_WEIGHT = 1e-3, 4
 # Against a player's error of the same size.
 RESIDUAL_WEIGHT = 0.3
+# The context's rows for the mix's loudness and for the stem's share of it, from -1 to 1.
+LOUDNESS_ROW, SHARE_ROW = 0, 11
 # Of the context's last eight rows, where each goes and with what sign when frequency is mirrored.
 MIRRORED_ROWS, MIRRORED_SIGNS = [-8, -7, -6, -5, -2, -1, -4, -3], np.float32([1, -1] * 4)
 
@@ -73,7 +76,18 @@ def crop(path: Path, frames: int, rng: Generator) -> np.ndarray:
     example = np.load(path, mmap_mode="r")
     frame = example["cell"][:, 1]
     start = rng.integers(frame[0] - frames // 4, frame[-1] - frames // 2)
-    return np.array(example[slice(*np.searchsorted(frame, [start, start + frames]))])
+    return np.array(example[bisect_left(frame, start) : bisect_left(frame, start + frames)])
+
+
+def thinned(rows: np.ndarray, share: float) -> np.ndarray:
+    """Keep the ``share`` of cells at the loudest disputed places: a third holds most of the error."""
+    if not len(rows):
+        return rows
+    loudness, own = rows["context"][:, [LOUDNESS_ROW, SHARE_ROW]].astype("f4").T
+    _, frame, bin_ = rows["cell"].T.astype(np.intp)
+    place = (frame - frame[0]) * WINDOW + bin_
+    dispute = np.bincount(place, 10**loudness * (1.02 - own**2))[place]
+    return rows[dispute >= np.quantile(dispute, 1 - share)]
 
 
 def join(crops: list[np.ndarray]) -> Batch:

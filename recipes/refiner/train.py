@@ -11,16 +11,19 @@ import numpy as np
 import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
+from chisep.audio.frames.threads import REUSED_BYTES
 from chisep.audio.stems.refining.network import corrections, load_weights
-from recipes.refiner.examples import Batch, crop, join
+from recipes.refiner.examples import Batch, crop, join, thinned
 from recipes.refiner.model import Refiner
 
-CROPS, CROP_FRAMES = 6, 28
+CROPS, CROP_FRAMES = 6, 24
+# Each crop keeps between these shares of its cells, mostly near the first.
+KEPT = (0.2, 1.0)
 # A crop's error is measured from this share of its scene's, or silence would count like music.
 ERROR_FLOOR = 0.04
 # Scenes whose seed is a multiple of this are kept out of training.
 VALIDATION_EVERY = 25
-CHECKPOINT_EVERY = 250
+CHECKPOINT_EVERY = 500
 WARM_UP_STEPS = 40
 
 
@@ -76,6 +79,7 @@ def main() -> None:
     parser.add_argument("--rate", type=float, default=5e-3)
     parser.add_argument("--last-rate", type=float, default=0, help="the rate falls to this")
     args = parser.parse_args()
+    np.empty(REUSED_BYTES, np.uint8)
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
     rng, model = np.random.default_rng(), Refiner()
@@ -88,13 +92,14 @@ def main() -> None:
     ]
     fixed = np.random.default_rng(0)
     held_out = find_examples(args.work, validation=True)[:40]
-    validation = [join([crop(path, 80, fixed)]) for path in held_out]
+    validation = [join([crop(path, 60, fixed)]) for path in held_out]
     started, step, gains, done = time.monotonic(), 0, [], 0.0
     while done < 1:
         if step % 50 == 0:  # Scenes may still be arriving.
             paths = find_examples(args.work, validation=False)
         step += 1
-        batch = join([crop(paths[i], CROP_FRAMES, rng) for i in rng.choice(len(paths), CROPS)])
+        crops = [crop(paths[i], CROP_FRAMES, rng) for i in rng.choice(len(paths), CROPS)]
+        batch = join([thinned(rows, np.interp(rng.random() ** 4, (0, 1), KEPT)) for rows in crops])
         gain = gain_of(model, batch)
         model.zero_grad()
         (-gain).backward()

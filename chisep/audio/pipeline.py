@@ -1,6 +1,6 @@
 """The whole way from a recording to its stems, one call per stage.
 
-The first pass finds who plays which note, and keeps that on disk. The second masks the recording.
+The first pass finds who plays which note, and keeps that on disk. The second makes the stems.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -19,6 +19,7 @@ from chisep.audio.lineup.search import choose_line_up
 from chisep.audio.scores.guidance import follow_score
 from chisep.audio.scores.notation import Score
 from chisep.audio.scores.transcription import write_down
+from chisep.audio.stems.refining.stream import refine
 from chisep.audio.stems.synthesis import synthesise
 from chisep.audio.tracking.lines import track
 from chisep.bank import Bank
@@ -51,8 +52,12 @@ def analyse(
     progress: Progress,
     *,
     score: Score | None = None,
+    fast: bool = False,
 ) -> Iterator[Analysis]:
-    """Run the stages on ``recording``. ``score`` or ``names`` may give the line-up."""
+    """Run the stages on ``recording``. ``score`` or ``names`` may give the line-up.
+
+    ``fast`` leaves out the refining of the stems.
+    """
     instruments = read_instruments(bank)
     listening, tracking = portion(progress, 0, HEARING_SHARE), portion(progress, HEARING_SHARE, 1)
     aligning = portion(progress, HEARING_SHARE, HEARING_SHARE)
@@ -67,7 +72,8 @@ def analyse(
         parts = write_down(hearing, tracks, parts, guide.written)
 
         def stems(progress: Progress) -> Iterator[Floats]:
-            return synthesise(recording, hearing, tracks, parts, threads, progress)
+            masked = synthesise(recording, hearing, tracks, parts, threads, progress)
+            return masked if fast else refine(masked, recording.sample_rate, threads)
 
         detection = Detection(tuple(parts.values()), hearing.duration, line_up.active_set)
         yield Analysis(detection, stems)

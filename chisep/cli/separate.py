@@ -73,6 +73,9 @@ def separate(
     midi: Annotated[
         bool, typer.Option("--midi", help="Also write notes.mid: a track of notes for each player.")
     ] = False,
+    fast: Annotated[
+        bool, typer.Option("--fast", help="Do not refine the stems: quicker, with more bleed.")
+    ] = False,
     report: Annotated[
         bool, typer.Option("--report", help="Also write report.html: a mixer with pictures.")
     ] = False,
@@ -103,6 +106,7 @@ def separate(
         instruments=_joined(instruments),
         score=score,
         midi=midi,
+        fast=fast,
         banks=bank or (),
         two_stems=_joined(two_stems),
         only=_joined(only),

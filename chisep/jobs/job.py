@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -107,7 +108,8 @@ class Job:
     def _analyse(self, recording: Recording, progress: Progress) -> Iterator[Analysis]:
         """Listen; and again if an instrument that the user asked for was not heard."""
         selection, names = self.settings.selection, self.settings.instruments
-        with analyse(recording, self.bank, names, progress, score=self.score) as analysis:
+        run = partial(analyse, recording, self.bank, progress=progress, fast=self.settings.fast)
+        with run(names, score=self.score) as analysis:
             parts = analysis.detection.parts
             if not (missing := selection.missing(parts)):
                 yield analysis
@@ -119,7 +121,7 @@ class Job:
             ChisepWarning,
             stacklevel=1,
         )
-        with analyse(recording, self.bank, line_up, progress) as analysis:
+        with run(line_up) as analysis:
             yield analysis
 
 
@@ -132,6 +134,7 @@ def plan_job(
     instruments: str | None = None,
     score: str | Path | None = None,
     midi: bool = False,
+    fast: bool = False,
     banks: Sequence[str] = (),
     two_stems: str | None = None,
     only: str | None = None,
@@ -165,5 +168,6 @@ def plan_job(
         duration=duration,
         track=track,
         midi=midi,
+        fast=fast,
     )
     return Job(settings.following(written), report, written, bank)

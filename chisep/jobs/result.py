@@ -50,6 +50,7 @@ class Settings:
     track: int | None = None
     score: dict[str, str] | None = None
     midi: bool = False
+    fast: bool = False
 
     def following(self, score: Score | None) -> "Settings":
         """Return these settings with the line-up that ``score`` gives, if there is one."""

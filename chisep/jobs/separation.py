@@ -110,6 +110,7 @@ def separate(
     sample_rate: int | None = None,
     instruments: str | Sequence[str] | None = None,
     score: str | os.PathLike[str] | None = None,
+    fast: bool = False,
     bank: BankSources = None,
     start: float = 0.0,
     duration: float | None = None,
@@ -133,6 +134,8 @@ def separate(
         With a score, the instruments of its parts, in order.
     score : path, optional
         The piece as MIDI or MusicXML. It gives the line-up, and says whose note is whose.
+    fast : bool
+        Leave out the refining of the stems: about twice as quick, with more bleed between them.
     bank : Bank, path, "builtin" or a list of those, optional
         The instruments to choose from; the later bank wins on a shared name.
     start, duration : float, optional
@@ -160,7 +163,7 @@ def separate(
     line_up = None if instruments is None else resolve_line_up(instruments, loaded.names)
     written = None if score is None else read_score(score, loaded.names, line_up)
     analysing = portion(progress, 0, ANALYSIS_SHARE)
-    with analyse(recording, loaded, line_up, analysing, score=written) as analysis:
+    with analyse(recording, loaded, line_up, analysing, score=written, fast=fast) as analysis:
         meter = Meter([*(part.name for part in analysis.detection.parts), RESIDUAL])
         shape = len(meter.names), recording.estimated_samples, recording.channels
         samples = np.empty(shape, np.float32)
@@ -179,6 +182,7 @@ def separate(
             start=start,
             duration=duration,
             track=track,
+            fast=bool(fast),
         ).following(written),
     )
 

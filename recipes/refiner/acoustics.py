@@ -16,7 +16,9 @@ ECHO_SAMPLES = 2 * RATE
 FFT_SIZE = SAMPLES * 5 // 4
 FREQUENCIES = fft.rfftfreq(FFT_SIZE, 1 / RATE).astype(np.float32)
 SOUND_SPEED = 343.0
-STEREO_CHANCE = 0.3
+STEREO_CHANCE = 0.15
+# Some players are far softer than the rest. Without them, the network turns every soft stem up.
+SOFT_CHANCE, SOFT_DRUMS_CHANCE, SOFTEST_DECIBELS = 0.12, 0.6, -16
 
 
 def load_rooms(folder: Path) -> list[Floats]:
@@ -28,7 +30,7 @@ def load_rooms(folder: Path) -> list[Floats]:
 def record(names: list[str], sounds: Floats, rooms: list[Floats], rng: Generator) -> Floats:
     """Turn (players, SAMPLES) into (players + 1, SAMPLES, channels); the last row is noise."""
     channels = 2 if rng.random() < STEREO_CHANCE else 1
-    close = rng.random() < (0.15 if channels == 2 else 0.65)
+    close = rng.random() < (0.2 if channels == 2 else 0.8)
     wetness = 10 ** ((rng.uniform(-28, -6) if close else rng.uniform(-8, 4)) / 20)
     seconds = rng.uniform(0.1, 0.6) if close else rng.uniform(0.5, 2.2)
     room = rooms[rng.integers(len(rooms))] if rng.random() < 0.45 else None
@@ -41,9 +43,11 @@ def record(names: list[str], sounds: Floats, rooms: list[Floats], rng: Generator
         response = (_direct(side, spacing) + np.float32(wetness) * echo)[:channels]
         wet = fft.irfft(fft.rfft(sound, FFT_SIZE) * _tone(name, rng) * response)[:, :SAMPLES]
         power = np.mean(wet.reshape(channels, 64, -1) ** 2, axis=(0, 2))
+        soft = rng.random() < (SOFT_DRUMS_CHANCE if name == "drums" else SOFT_CHANCE)
+        decibels = rng.normal(soft * rng.uniform(SOFTEST_DECIBELS, 0), 3)
         heard.append(
             wet
-            * 10 ** (rng.normal(0, 3) / 20)
+            * 10 ** (decibels / 20)
             / np.sqrt(np.quantile(power, 0.8) + 1e-3 * power.max() + 1e-9)
         )
     white = rng.standard_normal((channels, 2 * len(FREQUENCIES)), np.float32).view(np.complex64)

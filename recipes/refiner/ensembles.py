@@ -66,7 +66,7 @@ def draw_line_up(rng: Generator) -> list[str]:
         return [str(rng.choice(names))] if rng.random() < chance else []
 
     line_ups = [
-        some(ORCHESTRAL, 2, 2, 2, 3, 4, 4, 5),
+        some(ORCHESTRAL, 2, 2, 2, 2, 3, 4, 4),
         some(FAMILIES[rng.integers(len(FAMILIES))], 2, 3, 4, 4, 5),
         ["voice"] * rng.choice([2, 3, 4, 4, 4]),
         ["piano", *some([*ORCHESTRAL, "voice", "violin"], 1, 2, 2)],
@@ -77,7 +77,7 @@ def draw_line_up(rng: Generator) -> list[str]:
             *perhaps(0.9, "drums"),
         ],
     ]
-    return line_ups[rng.choice(len(line_ups), p=[0.37, 0.18, 0.13, 0.16, 0.16])]
+    return line_ups[rng.choice(len(line_ups), p=[0.3, 0.15, 0.2, 0.1, 0.25])]
 
 
 def play_ensemble(palette: Palette, phrases: Phrases, rng: Generator) -> tuple[list[str], Floats]:

@@ -13,8 +13,6 @@ from chisep.audio.stems.refining.estimates import CONTEXT, ESTIMATES, Evidence, 
 from chisep.audio.stems.refining.network import DILATIONS
 from chisep.audio.stems.refining.transforms import WINDOW, power, stft
 
-# Scenes are stored at this rate.
-SCENE_RATE = 8000
 # A player rests in frames 30 dB below their mean. What leaks in there is heard, so it counts more.
 RESTING, LEAK_WEIGHT = 1e-3, 4
 # Against a player's error of the same size.
@@ -80,7 +78,7 @@ def crop(path: Path, frames: int, rng: Generator) -> np.ndarray:
 
 
 def thinned(rows: np.ndarray, share: float) -> np.ndarray:
-    """Keep the ``share`` of cells at the loudest disputed places: a third holds most of the error."""
+    """Keep the ``share`` of cells at the loudest disputed places, which hold most of the error."""
     if not len(rows):
         return rows
     loudness, own = rows["context"][:, [LOUDNESS_ROW, SHARE_ROW]].astype("f4").T

@@ -1,4 +1,4 @@
-"""Render scenes, and keep each one's true stems beside those that the masks make of it.
+"""Render scenes, separate them with the masks, and keep what the network learns from.
 
 python -m recipes.refiner.render WORK PHRASES ROOMS
 """
@@ -7,18 +7,19 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-import soxr
 from scipy.optimize import linear_sum_assignment
 
 from chisep.arrays import Floats
 from chisep.audio.instruments.loading import load_bank
 from chisep.audio.io import open_recording
 from chisep.audio.pipeline import analyse
+from chisep.audio.stems.refining import transforms
 from chisep.bank import Bank
+from chisep.progress import no_progress
 from recipes.networks.palette import RATE, load_palette
 from recipes.refiner.acoustics import load_rooms, record
 from recipes.refiner.ensembles import load_phrases, play_ensemble
-from recipes.refiner.examples import SCENE_RATE
+from recipes.refiner.examples import make_example
 
 # The chance that a player is left to the residual, as one who is not in the user's line-up is.
 OUTSIDER_CHANCE = 0.08
@@ -27,8 +28,8 @@ OUTSIDER_CHANCE = 0.08
 def first_stems(mix: Floats, rate: int, names: list[str], bank: Bank) -> Floats:
     """Return what the masks make of ``mix``: (players + 1, samples, channels)."""
     recording = open_recording(mix, sample_rate=rate)
-    with analyse(recording, bank, names, lambda *_: None) as analysis:
-        return np.concatenate(list(analysis.stems(lambda *_: None)), axis=1)
+    with analyse(recording, bank, names, no_progress, fast=True) as analysis:
+        return np.concatenate(list(analysis.stems(no_progress)), axis=1)
 
 
 def in_order_of(stems: Floats, truth: Floats) -> Floats:
@@ -51,7 +52,7 @@ def main() -> None:
     args = parser.parse_args()
     palette, bank = load_palette(args.work), load_bank()
     phrases, rooms = load_phrases(args.phrases), load_rooms(args.rooms)
-    (folder := args.work / "stems").mkdir(exist_ok=True)
+    (folder := args.work / "examples").mkdir(exist_ok=True)
     for seed in range(args.first, args.first + args.scenes):
         rng = np.random.default_rng(seed)
         names, sounds = play_ensemble(palette, phrases, rng)
@@ -62,8 +63,10 @@ def main() -> None:
             outsider = rng.integers(len(names))
             pair[:, -1] += pair[:, outsider]
             pair = np.delete(pair, outsider, axis=1)
-        low = [[soxr.resample(row, RATE, SCENE_RATE).T for row in rows] for rows in pair]
-        np.save(folder / f"{seed:06}.npy", np.array(low, np.float16))
+        example = make_example(transforms.resample(pair.swapaxes(2, 3), RATE, transforms.RATE))
+        with (draft := folder / "draft").open("wb") as file:
+            np.save(file, example)
+        draft.rename(folder / f"{seed:06}.npy")  # Training may be reading the folder.
         print(seed, *names, flush=True)
 
 

@@ -21,9 +21,9 @@ def read_stems(folder, names):
     return stems
 
 
-def gain(truth, line_up=None, **options):
-    mix = sum(truth.values())
-    result = chisep.separate(mix, sample_rate=RATE, instruments=line_up or list(truth), **options)
+def gain(truth, line_up=None, fast=True, **options):
+    mix, line_up = sum(truth.values()), line_up or list(truth)
+    result = chisep.separate(mix, sample_rate=RATE, instruments=line_up, fast=fast, **options)
     return np.mean([si_sdr(s, result.stems[name]) - si_sdr(s, mix) for name, s in truth.items()])
 
 
@@ -43,6 +43,10 @@ def trio_gain(trio):
 
 def test_the_sample_is_well_separated(trio_gain):
     assert trio_gain > 15
+
+
+def test_refining_improves_on_the_masks(trio, trio_gain):
+    assert gain(trio, fast=False) > trio_gain + 1
 
 
 @pytest.mark.parametrize("concert_a", [415, 427, 446])

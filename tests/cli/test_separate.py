@@ -175,3 +175,13 @@ def test_a_terminal_gets_a_progress_bar_with_the_time_remaining(chisep, mix):
     assert b"0:00:00" in shown
     for library in (b"sklearn", b"matplotlib", b"librosa"):  # Each would double the start-up.
         assert library not in shown
+
+
+def test_fast_leaves_out_the_refining(chisep, mix):
+    stems = {}
+    for flags in ("", "--fast"):
+        run = chisep(f"separate mix.wav --instruments flute,cello --skip-existing --json {flags}")
+        result = run.json["results"][0]
+        assert (result["status"], result["settings"]["fast"]) == ("separated", bool(flags))
+        stems[flags] = soundfile.read("separated/mix/cello.wav")[0]
+    assert 0.01 < np.std(stems[""] - stems["--fast"]) / np.std(stems[""]) < 1

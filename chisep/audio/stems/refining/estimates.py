@@ -124,7 +124,8 @@ def _estimates(
     yield from map(cells.read, _filtered(sound, stems, locked))
     yield cells.read(sums)
     yield cells.read(differences)
-    yield cells.read(Fit(locked, CLEAR_FIT_REACH, clarity * clarity * clarity + 0.003).to(mix))
+    trust = np.asarray(clarity * clarity * clarity + 0.003, np.float32)
+    yield cells.read(Fit(locked, CLEAR_FIT_REACH, trust).to(mix))
 
     fit = Fit(locked, FIT_REACH)
     joint = fit.to(stems)

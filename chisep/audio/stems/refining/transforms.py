@@ -29,7 +29,7 @@ def resample(sound: Floats, rate: int, new_rate: int) -> Floats:
 
 def stft(sound: Floats, size: int = WINDOW) -> Complexes:
     """Turn (..., samples), a whole number of hops, into (..., frames, bins)."""
-    return np.fft.rfft(cut(sound, size), norm="ortho")
+    return np.asarray(np.fft.rfft(cut(sound, size), norm="ortho"), np.complex64)
 
 
 def istft(spectra: Complexes) -> Floats:

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from chisep.atomic import atomic_write
 from chisep.errors import ChisepError, UsageError
 
-FORMAT_VERSION = 1
+# In format 2, an entry of an audio bank may hold spectra. Format 1 is read as it is.
+FORMAT_VERSION = 2
 
 # A bank may come from anyone. These limits are far above real use and bound what loading costs.
 MAX_UNPACKED_BYTES = 256 * 2**20

@@ -44,7 +44,7 @@ def main() -> None:
         name: [phrase(name, palette, rng) for _ in range(PHRASES)]
         for name in sorted([*COMMON, "drums"])
     }
-    train(takes, sample_rate=RATE).save(args.output)
+    train(takes, sample_rate=RATE, model="notes").save(args.output)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ LAYERS = {
     "chisep.audio": [
         "pipeline",
         "training",
+        "sounds",
         "stems",
         "scores",
         "lineup",

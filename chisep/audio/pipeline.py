@@ -1,17 +1,19 @@
 """The whole way from a recording to its stems, one call per stage.
 
-The first pass finds who plays which note, and keeps that on disk. The second makes the stems.
+Learned sounds are taken out first, and instruments are followed in what is left. The first pass
+finds who plays what, and keeps that on disk. The second makes the stems.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from chisep.arrays import Floats
 from chisep.audio.frames.spectrogram import cut_into_frames
-from chisep.audio.frames.threads import borrow_threads
+from chisep.audio.frames.threads import Threads, borrow_threads
 from chisep.audio.hearing.listening import listen
-from chisep.audio.instruments.model import read_instruments
+from chisep.audio.instruments.model import Instrument, read_instruments
+from chisep.audio.instruments.spectra import read_sounds
 from chisep.audio.io import Recording
 from chisep.audio.lineup.detection import Detection
 from chisep.audio.lineup.parts import name_parts
@@ -19,6 +21,8 @@ from chisep.audio.lineup.search import choose_line_up
 from chisep.audio.scores.guidance import follow_score
 from chisep.audio.scores.notation import Score
 from chisep.audio.scores.transcription import write_down
+from chisep.audio.sounds.combining import combine
+from chisep.audio.sounds.stage import find_sounds, wants_sounds
 from chisep.audio.stems.refining.stream import refine
 from chisep.audio.stems.synthesis import synthesise
 from chisep.audio.tracking.lines import track
@@ -27,6 +31,7 @@ from chisep.progress import Progress, portion
 
 # For an honest progress bar: the first pass's share of the time, and hearing's share of that.
 ANALYSIS_SHARE, HEARING_SHARE = 0.5, 0.8
+SOUNDS_SHARE = 0.8  # Of the first pass, when there are learned sounds.
 
 
 class Analysis(NamedTuple):
@@ -58,10 +63,35 @@ def analyse(
 
     ``fast`` leaves out the refining of the stems.
     """
-    instruments = read_instruments(bank)
+    sounds, instruments = read_sounds(bank), read_instruments(bank)
+    with borrow_threads() as threads, ExitStack() as stages:
+        if not wants_sounds(sounds, names, score):
+            with _notes(recording, instruments, names, score, fast, threads, progress) as analysis:
+                yield analysis
+            return
+        first, second = portion(progress, 0, SOUNDS_SHARE), portion(progress, SOUNDS_SHARE, 1)
+        with find_sounds(recording, sounds, instruments, names, threads, first) as found:
+            notes = None
+            if found.music:
+                stage = _notes(found.music, instruments, found.players, None, fast, threads, second)
+                notes = stages.enter_context(stage)
+            yield Analysis(*combine(recording, found, notes, names or bank.names))
+
+
+@contextmanager
+def _notes(
+    recording: Recording,
+    instruments: Mapping[str, Instrument],
+    names: Sequence[str] | None,
+    score: Score | None,
+    fast: bool,
+    threads: Threads,
+    progress: Progress,
+) -> Iterator[Analysis]:
+    """The stages for instruments that play notes."""
     listening, tracking = portion(progress, 0, HEARING_SHARE), portion(progress, HEARING_SHARE, 1)
     aligning = portion(progress, HEARING_SHARE, HEARING_SHARE)
-    with borrow_threads() as threads, ExitStack() as spools:
+    with ExitStack() as spools:
         spectrogram = cut_into_frames(recording)
         hearing = spools.enter_context(listen(spectrogram, threads, listening))
         line_up = choose_line_up(hearing, instruments, score.instruments if score else names)

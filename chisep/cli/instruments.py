@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 EXAMPLES = terminal.example(
     "chisep instruments", "chisep instruments --bank builtin --bank mine.npz"
 )
-HEADERS = ("Instrument", "Range", "Notes at once", "Seconds", "Atoms")
+HEADERS = ("Instrument", "Model", "Range", "Notes at once", "Seconds", "Atoms")
+NUMBERS = {4, 5}  # The columns that align right.
 
 _NOTES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 
@@ -35,7 +36,7 @@ def instruments(bank: options.Banks = None, json: options.Json = False) -> None:
     rows = [
         [*instrument_cells(entry), ", ".join(entry["easily_confused_with"])] for entry in entries
     ]
-    terminal.print_table([*HEADERS, "Easily confused with"], rows, right={3, 4})
+    terminal.print_table([*HEADERS, "Easily confused with"], rows, right=NUMBERS)
     if ensembles:
         terminal.say()
         rows = [[", ".join(each.names), ", ".join(each.players)] for each in ensembles]
@@ -49,6 +50,7 @@ def describe_instrument(bank: "Bank", name: str) -> dict[str, Any]:
     summary = summarise(bank, name)
     return {
         "name": name,
+        "model": summary.model,
         "pitch_range": summary.pitch_range and [round(pitch) for pitch in summary.pitch_range],
         "polyphonic": bool(summary.polyphonic),
         "seconds": round(float(summary.seconds), 1),
@@ -61,7 +63,10 @@ def instrument_cells(entry: dict[str, Any]) -> list[str]:
     pitches = entry["pitch_range"]
     return [
         entry["name"],
-        "-".join(map(_note_name, pitches)) if pitches else "unpitched",
+        entry["model"],
+        "-".join(map(_note_name, pitches))
+        if pitches
+        else "unpitched" * (entry["model"] == "notes"),
         ("several" if entry["polyphonic"] else "one") if pitches else "",
         f"{entry['seconds']:.0f}",
         str(entry["atoms"]),

@@ -8,7 +8,7 @@ import typer
 
 from chisep.cli import options, terminal
 from chisep.cli.bank_file import check_is_remnant, keep_if_foreign
-from chisep.cli.instruments import HEADERS, describe_instrument, instrument_cells
+from chisep.cli.instruments import HEADERS, NUMBERS, describe_instrument, instrument_cells
 from chisep.errors import ChisepError, UsageError
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ EXAMPLES = terminal.example(
     "chisep train solos/ -o quartet.npz",
     "chisep train musdb18hq/ -o band.npz",
     "chisep train --name erhu take1.wav take2.m4a -o mine.npz",
+    "chisep train --name my-dog barks/ -o mine.npz",
 )
 
 
@@ -48,10 +49,18 @@ def train(
         Literal["instruments", "songs"] | None,
         typer.Option(help="What the subfolders are. By default this is told from the files."),
     ] = None,
+    model: Annotated[
+        Literal["notes", "spectra"] | None,
+        typer.Option(
+            help="Learn notes, as of an instrument, or spectra, as of a talker, a dog or a drum. "
+            "By default this is told from the sound, for each source."
+        ),
+    ] = None,
 ) -> None:
-    """Learn instruments from recordings of each one playing alone."""
+    """Learn instruments, or any other sounds, from recordings of each one alone."""
     from chisep.audio.instruments.loading import merge_banks
     from chisep.audio.instruments.names import spelling
+    from chisep.audio.instruments.spectra import is_sound
     from chisep.jobs import takes
 
     if name is None and len(sources) > 1:
@@ -62,7 +71,9 @@ def train(
     _earlier_bank(output, adding=name is not None)
     with terminal.progress_bar(quiet) as progress:
         material = sources[0] if name is None else {name: sources}
-        bank = learned = takes.train(material, layout=layout, seed=seed, progress=progress)
+        bank = learned = takes.train(
+            material, layout=layout, model=model, seed=seed, progress=progress
+        )
     earlier = _earlier_bank(output, adding=name is not None)  # It may have changed meanwhile.
     if earlier is None:
         keep_if_foreign(output)
@@ -78,8 +89,10 @@ def train(
         )
     if not quiet:
         rows = [instrument_cells(describe_instrument(learned, new)) for new in learned.names]
-        terminal.print_table(HEADERS, rows, right={3, 4})
+        terminal.print_table(HEADERS, rows, right=NUMBERS)
         terminal.say()
+        if model is None and any(map(is_sound, learned.dictionaries.values())):
+            terminal.say("What plays no notes was learned as spectra. --model overrules that.")
         terminal.say(f"{output} holds {terminal.some(bank.names, 8)}.")
         terminal.say(f"Use it with: chisep separate MIX --bank {shlex.quote(str(output))}")
 

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from chisep.audio.instruments.names import check_instrument_names
 from chisep.audio.io import Recording, Source, open_recording
-from chisep.audio.training.learning import learn_bank
+from chisep.audio.training.learning import Model, learn_bank
 from chisep.bank import Bank
 from chisep.errors import ChisepError, ChisepWarning, UsageError
 from chisep.jobs.listing import list_folder, list_tree
@@ -31,10 +31,11 @@ def train(
     *,
     sample_rate: int | None = None,
     layout: Layout | None = None,
+    model: Model | Mapping[str, Model] | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Bank:
-    """Learn instruments from unlabelled recordings of each one playing alone.
+    """Learn instruments and other sounds from unlabelled recordings of each one alone.
 
     Parameters
     ----------
@@ -47,6 +48,9 @@ def train(
         Required if any take is an array.
     layout : {"instruments", "songs"}, optional
         What the subfolders are. By default this is told from the files' names and lengths.
+    model : {"notes", "spectra"} or mapping of str to those, optional
+        How to learn every source, or the sources named. By default, what plays notes is learned
+        as notes, and anything else (a talker, a dog, a drum) as a dictionary of spectra.
     seed : int
         The same takes and seed give the same bank.
     progress : callable, optional
@@ -64,8 +68,8 @@ def train(
     Warns
     -----
     ChisepWarning
-        If there is too little material, a file found in a folder is left out, or the layout is
-        in doubt.
+        If there is too little material, a take is left out, two sources sound alike, or the
+        layout is in doubt.
     """
     if not isinstance(seed, Integral) or not 0 <= seed < 2**32:
         raise UsageError(f"The seed is a whole number from 0 to {2**32 - 1}, not {seed!r}.")
@@ -77,7 +81,22 @@ def train(
         raise UsageError("A layout describes one folder, not takes that are given by name.")
     else:
         recordings = _open_named(takes, sample_rate)
-    return learn_bank(recordings, seed=seed, progress=progress or no_progress)
+    models = _models_by_name(model, list(recordings))
+    return learn_bank(recordings, models=models, seed=seed, progress=progress or no_progress)
+
+
+def _models_by_name(
+    model: Model | Mapping[str, Model] | None, names: list[str]
+) -> dict[str, Model]:
+    if model is None:
+        return {}
+    models = model if isinstance(model, Mapping) else dict.fromkeys(names, model)
+    for each in models.values():
+        if each not in get_args(Model):
+            raise UsageError(f"The model is 'notes' or 'spectra', not {each!r}.")
+    for name in models.keys() - names:
+        raise UsageError(f"A model is given for {name!r}, but the takes are of {', '.join(names)}.")
+    return dict(models)
 
 
 def _training_split(folder: Path) -> Path:

@@ -7,7 +7,7 @@ from chisep.arrays import Floats
 from chisep.sparse.coding import solve_posed
 from chisep.sparse.problem import pose
 
-# Codes only become rankings and ratios of masks, which fit_profiles long before the objective does.
+# Codes only become rankings and ratios of masks, which settle long before the objective does.
 TOLERANCE = 1e-2
 MAX_ITERATIONS = 40
 
@@ -19,6 +19,8 @@ def encode(
     lambda1: ArrayLike,
     lambda2: float,
     start: Floats | None = None,
+    *,
+    iterations: int = MAX_ITERATIONS,
 ) -> Floats:
     """Return non-negative codes (atoms, signals).
 
@@ -26,4 +28,4 @@ def encode(
     """
     lambda2 *= np.sqrt(signals.shape[1])
     problem = pose(atoms, signals, groups, lambda1, lambda2, positive=True)
-    return solve_posed(problem, tol=TOLERANCE, max_iter=MAX_ITERATIONS, init=start).codes
+    return solve_posed(problem, tol=TOLERANCE, max_iter=iterations, init=start).codes

@@ -10,6 +10,7 @@ import numpy as np
 
 from chisep.audio.instruments.model import read_instruments
 from chisep.audio.instruments.names import check_instrument_names, spelling
+from chisep.audio.instruments.spectra import read_sounds
 from chisep.bank import Bank
 from chisep.errors import ChisepError, UsageError
 
@@ -75,6 +76,7 @@ def _load_one(source: BankSource) -> Bank:
     try:
         check_instrument_names(bank.names)
         read_instruments(bank)
+        read_sounds(bank)
     except ChisepError as error:
         raise ChisepError(f"Cannot use {source}. {error}") from error
     return bank

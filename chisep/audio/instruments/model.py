@@ -11,6 +11,7 @@ from chisep.audio.frames.grid import BINS, HARMONICS, HOP_SECONDS, WINDOW_SECOND
 from chisep.audio.hearing.bands import BANDS
 from chisep.audio.hearing.pitch import LOWEST_PITCH, PITCHES
 from chisep.audio.hearing.timbre import TIMBRE_SIZE
+from chisep.audio.instruments.spectra import is_sound
 from chisep.bank import Bank, Dictionary, Setting
 from chisep.errors import ChisepError
 
@@ -121,16 +122,21 @@ def semitone_index(pitch: Floats) -> NDArray[np.intp]:
 
 def read_instruments(bank: Bank) -> dict[str, Instrument]:
     """Return every instrument of an audio bank; see `read_instrument`."""
-    return {name: read_instrument(bank, name) for name in bank.names}
+    _check_settings(bank)
+    played = (name for name, entry in bank.dictionaries.items() if not is_sound(entry))
+    return {name: read_instrument(bank, name) for name in played}
 
 
-def read_instrument(bank: Bank, name: str) -> Instrument:
-    """Return one instrument of an audio bank, or raise if it is not what `train` writes."""
+def _check_settings(bank: Bank) -> None:
     if bank.settings != SETTINGS:
         raise ChisepError(
             "The bank was trained with analysis settings that this chisep does not have. "
             "Upgrade chisep, or train the bank again."
         )
+
+
+def read_instrument(bank: Bank, name: str) -> Instrument:
+    """Return one instrument of an audio bank, or raise if it is not what `train` writes."""
     entry = {"known_as": np.array(-1), **bank.dictionaries[name]}
     pitched = len(entry["atoms"]) == TIMBRE_SIZE
     count = min(entry["atoms"].shape[1], MAX_ATOMS)
@@ -148,4 +154,5 @@ def read_instrument(bank: Bank, name: str) -> Instrument:
         if array is None or array.shape != shape or np.any((array < low) | (array > high)):
             raise ChisepError(f"The bank's entry for {name} is not valid ({key}). Train it again.")
         values[key] = array.astype(np.float32) if shape else float(array)
-    return Instrument(**values | {"known_as": int(values["known_as"])})
+    values["known_as"] = int(values["known_as"])
+    return Instrument(**values)

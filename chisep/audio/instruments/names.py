@@ -108,6 +108,12 @@ def resolve_line_up(instruments: str | Sequence[str], known: Sequence[str]) -> t
     return line_up
 
 
+def is_pitched_instrument(name: str) -> bool:
+    """Whether ``name`` is a usual one for an instrument that plays notes, or for a singer."""
+    played = {spelling(player) for each in ENSEMBLES for player in each.players} - {"drums"}
+    return _meaning(name) in played
+
+
 def playable_ensembles(known: Sequence[str]) -> list[Ensemble]:
     """Return the ensembles that have a name, and all of whose players are in ``known``."""
     named = (each for each in ENSEMBLES if each.names)

@@ -60,7 +60,7 @@ def name_parts(
         hearing, tracks, line_up, instruments
     )
     plays = {
-        player: _passages(each.power, hearing.hop, hearing.duration)
+        player: find_passages(each.power, hearing.hop, hearing.duration)
         for player, each in heard.items()
     }
     waiting = sorted(heard, key=lambda player: 0 if tracks.scored else -heard[player].middle)
@@ -141,7 +141,7 @@ def _runner_up(instrument: str, probabilities: Mapping[str, float]) -> str | Non
     return best if best and others[best] >= CLOSE * probabilities[instrument] else None
 
 
-def _passages(power: Floats, hop: float, duration: float) -> tuple[tuple[float, float], ...]:
+def find_passages(power: Floats, hop: float, duration: float) -> tuple[tuple[float, float], ...]:
     """Turn a player's relative power in frames ``hop`` seconds apart into (start, end) times."""
     edges = np.flatnonzero(np.diff(power > SOUNDING, prepend=False, append=False))
     spans: list[list[float]] = []

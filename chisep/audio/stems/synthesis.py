@@ -92,14 +92,19 @@ def _masks(hearing: Hearing, tracks: Tracks, owners: Sequence[Player]) -> Iterat
 
 def _apply(block: Complexes, masks: Floats, pans: Floats, rows: Sequence[int]) -> Complexes:
     """Return the parts' spectra, shape (parts, channels, frames, bins)."""
-    channels, frames, bins = block.shape
-    if channels > 1 and pans.any():
+    if len(block) > 1 and pans.any():
         pitched = slice(-1 - len(pans), -1)
         astray = (on_grid(block).balance[:, None] - pans[:, None]) / PAN_TOLERANCE
         placed = masks[:, pitched] / (1 + astray**2) ** 2
         scale = masks[:, pitched].sum(axis=1) / (placed.sum(axis=1) + 1e-20)
         masks[:, pitched] = placed * scale[:, None]
-    masks = masks[:, rows].swapaxes(0, 1)[:, None]
+    return apply_masks(block, masks[:, rows].swapaxes(0, 1))
+
+
+def apply_masks(block: Complexes, masks: Floats) -> Complexes:
+    """Multiply (channels, frames, bins) by each of ``masks`` (parts, frames, BINS), at any rate."""
+    channels, frames, bins = block.shape
+    masks = masks[:, None]
     # As pairs of reals, which spares NumPy from making every mask complex.
     pairs, edge = np.ascontiguousarray(block).view(np.float32), 2 * BINS
     spectra = np.empty((len(masks), channels, frames, 2 * bins), np.float32)

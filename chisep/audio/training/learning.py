@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from chisep.audio.hearing.bands import BANDS
 from chisep.audio.hearing.candidates import Frames, hear
 from chisep.audio.hearing.pitch import PITCHES
 from chisep.audio.hearing.timbre import TIMBRE_SIZE
+from chisep.audio.instruments.coherence import sound_alike
 from chisep.audio.instruments.model import (
     SEMITONES,
     SETTINGS,
@@ -24,7 +25,10 @@ from chisep.audio.instruments.model import (
     read_instrument,
     semitone_index,
 )
+from chisep.audio.instruments.names import is_pitched_instrument
+from chisep.audio.instruments.spectra import Sound, is_sound
 from chisep.audio.io import Recording
+from chisep.audio.training.spectra import learn_sound
 from chisep.bank import Bank
 from chisep.errors import ChisepError, ChisepWarning
 from chisep.progress import Progress, portion
@@ -36,6 +40,10 @@ QUIETEST_IN_TAKE, QUIETEST_NEARBY = 3e-3, 0.1
 SURE_PRESENCE, FAINTEST_NOTE = 0.6, 0.2
 # An instrument is pitched when its notes hold this share of its power.
 PITCHED_ABOVE = 0.3
+# Unless its name says so, it takes more to be an instrument: talkers and sirens reach 0.45.
+MOSTLY_NOTES = 0.5
+# A tuned drum has about this few pitches, and in this share of its frames it fades by so much.
+DRUM_PITCHES, DRUM_FADING, FADING = 6, 0.6, 0.97
 # Timbre changes slowly with pitch: one atom per half octave, drawn towards the overall mean.
 ATOM_SEMITONES = 6
 SHRINKAGE = 0.25
@@ -48,6 +56,10 @@ MAX_SPECTRA = 8000
 # Less than this earns a warning.
 ENOUGH_SECONDS = 10.0
 ENOUGH_SEMITONES = 7
+ENOUGH_SOUND_SECONDS = 1.5  # Ten strokes of a drum.
+
+
+Model = Literal["notes", "spectra"]
 
 
 class Summary(NamedTuple):
@@ -57,6 +69,7 @@ class Summary(NamedTuple):
     pitch_range: tuple[int, int] | None
     atoms: int
     polyphonic: bool
+    model: Model = "notes"
 
 
 class _Tally:
@@ -64,7 +77,7 @@ class _Tally:
 
     def __init__(self, seed: int) -> None:
         self.rng = np.random.default_rng(seed)
-        self.frames = self.frames_with_notes = 0
+        self.frames = self.frames_with_notes = self.fading = 0
         self.pitched = self.percussive = 0.0
         self.notes = np.zeros(PITCHES)
         self.timbres = np.zeros((PITCHES, TIMBRE_SIZE))
@@ -76,6 +89,8 @@ class _Tally:
         notes = amplitude > FAINTEST_NOTE * amplitude.max(axis=1, keepdims=True)
         semitone = semitone_index(frames["pitch"][notes])
         self.frames += len(frames)
+        loudness = frames["level"] * frames["loudness"]
+        self.fading += int(np.count_nonzero(loudness[1:] < FADING * loudness[:-1]))
         self.frames_with_notes += int(notes.any(axis=1).sum())
         np.add.at(self.notes, semitone, 1)
         np.add.at(self.timbres, semitone, frames["timbre"][notes].astype(float))
@@ -93,28 +108,48 @@ class _Tally:
         )
 
 
-def learn_bank(takes: Mapping[str, Sequence[Recording]], *, seed: int, progress: Progress) -> Bank:
-    """Learn one dictionary per instrument. No labels are needed beyond whose takes these are."""
+def learn_bank(
+    takes: Mapping[str, Sequence[Recording]],
+    *,
+    models: Mapping[str, Model],
+    seed: int,
+    progress: Progress,
+) -> Bank:
+    """Learn one dictionary per source, by the model in ``models`` or else the one that suits it.
+
+    No labels are needed beyond whose takes these are.
+    """
     lengths = [take.estimated_samples / take.sample_rate for t in takes.values() for take in t]
     marks = iter(np.cumsum(lengths) / sum(lengths))
     dictionaries, done = {}, 0.0
     for name, recordings in takes.items():
-        tally = _Tally(seed)
+        tally, silent = _Tally(seed), []
         for recording in recordings:
             start, done = done, next(marks)
+            before = tally.frames
             for frames in _sounding_frames(recording, name, portion(progress, start, done)):
                 tally.add(frames)
+            if tally.frames == before:
+                silent.append(recording)
         if not tally.frames:
             raise ChisepError(f"The recordings of {name} are silent. Give takes in which it plays.")
-        dictionaries[name] = _learn_instrument(tally, seed).to_dictionary()
+        for take in silent:
+            _warn(f"A take of {name} is silent, and is left out: {take.name}.")
+        if (models.get(name) or _suitable_model(name, tally)) == "notes":
+            dictionaries[name] = _learn_instrument(tally, seed).to_dictionary()
+        else:
+            dictionaries[name] = learn_sound(recordings, seed).entry
     bank = Bank("audio", SETTINGS, dictionaries)
     for name in bank.names:
         _warn_if_thin(name, summarise(bank, name))
+    _warn_if_alike(bank)
     return bank
 
 
 def summarise(bank: Bank, name: str) -> Summary:
     """Describe one instrument of an audio bank."""
+    if is_sound(entry := bank.dictionaries[name]):
+        return Summary(Sound(entry).seconds, None, entry["atoms"].shape[1], False, "spectra")
     instrument = read_instrument(bank, name)
     compass = _compass(instrument.register) if instrument.pitched else None
     return Summary(instrument.seconds, compass, instrument.atoms.shape[1], instrument.polyphonic)
@@ -133,6 +168,17 @@ def _sounding_frames(recording: Recording, name: str, progress: Progress) -> Ite
             progress(f"Learning {name}", done / recording.estimated_samples)
             audible = frames["level"] * frames["loudness"] > QUIETEST_IN_TAKE * loudest
             yield frames[audible & (frames["loudness"] > QUIETEST_NEARBY)]
+
+
+def _suitable_model(name: str, tally: _Tally) -> Model:
+    """Notes suit what mostly plays them, unless it is a tuned drum. A familiar name is trusted."""
+    pitched = tally.pitched / tally.frames
+    if is_pitched_instrument(name):
+        return "notes" if pitched > PITCHED_ABOVE else "spectra"
+    odds = tally.notes[tally.notes > 0] / tally.notes.sum()
+    pitches = np.exp(-odds @ np.log(odds))
+    drum = pitches < DRUM_PITCHES and tally.fading > DRUM_FADING * tally.frames
+    return "notes" if pitched > MOSTLY_NOTES and not drum else "spectra"
 
 
 def _learn_instrument(tally: _Tally, seed: int) -> Instrument:
@@ -176,14 +222,25 @@ def _compass(register: np.ndarray) -> tuple[int, int]:
 
 
 def _warn_if_thin(name: str, summary: Summary) -> None:
-    if summary.seconds < ENOUGH_SECONDS:
+    advice = "Record half a minute over its whole range."
+    if summary.model == "spectra":
+        advice = "Give several takes, or half a minute, with all that it does."
+    if summary.seconds < (ENOUGH_SECONDS if summary.model == "notes" else ENOUGH_SOUND_SECONDS):
         problem = f"only {summary.seconds:.1f} s of sound"
     elif summary.pitch_range and np.ptp(summary.pitch_range) < ENOUGH_SEMITONES:
         problem = f"a range of only {np.ptp(summary.pitch_range)} semitones"
     else:
         return
-    warnings.warn(
-        f"Too little material for {name}: {problem}. Record half a minute over its whole range.",
-        ChisepWarning,
-        stacklevel=2,
-    )
+    _warn(f"Too little material for {name}: {problem}. {advice}")
+
+
+def _warn_if_alike(bank: Bank) -> None:
+    for first, second in sound_alike(bank):
+        _warn(
+            f"{first} and {second} sound alike, and will be confused. If they are one source, "
+            "train them under one name; if not, give takes in which they differ."
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ChisepWarning, stacklevel=2)

@@ -42,7 +42,8 @@ def bank():
         "rain": hiss(12, (2000, 5000), seed=0),
         "shaker": taps(30, (3000, 7000), seed=1),
     }
-    return chisep.train(takes, sample_rate=RATE)
+    with pytest.warns(chisep.ChisepWarning, match="reed and organ sound alike"):
+        return chisep.train(takes, sample_rate=RATE)
 
 
 def test_range_length_and_chords_are_learned_without_labels(bank):

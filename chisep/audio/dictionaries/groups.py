@@ -1,0 +1,92 @@
+"""Code a batch of frames over groups of atoms: which groups are active, and what each one holds.
+
+Frames and atoms are rows of features here; see `chisep.audio.frames.features`.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chisep.arrays import Floats
+from chisep.audio.dictionaries.coding import encode
+from chisep.audio.frames.features import FINE_BANDS, unit_rows
+
+LAMBDA1 = 0.05
+# Naming leans on the group penalty. Once the groups are known, it would only bias their shares.
+NAMING_LAMBDA2 = 0.05
+NAMING_ITERATIONS, ITERATIONS = 16, 12
+# Frames are scaled to about unit norm, but less so below this share of the batch's loudest.
+NAMING_KNEE, KNEE = 0.5, 0.02
+# The atoms' pull against the mix when they are adapted to it, in frames.
+INERTIA = 0.5
+EQUALISER_ROUNDS, EQUALISER_STRENGTH = 5, 0.3
+# A frame's reconstruction is averaged with this much of either neighbour's.
+SMOOTHING = 0.3
+_TINY = np.float32(1e-4)
+
+
+def normalise(frames: Floats, knee: float) -> tuple[Floats, Floats]:
+    """Return the scaled frames, and their norms relative to the largest, shape (frames, 1)."""
+    frames = frames / max(frames.max(), np.finfo(np.float32).tiny)
+    norms = np.linalg.norm(frames, axis=1, keepdims=True)
+    largest = max(norms.max(), 1)
+    return frames / (norms + knee * largest), norms / largest
+
+
+def group_activity(
+    frames: Floats, dictionaries: Sequence[Floats], lambda2: float = NAMING_LAMBDA2
+) -> Floats:
+    """Return the sum of each group's C-HiLasso codes in each frame, shape (groups, frames)."""
+    atoms, groups = _stack(dictionaries)
+    signals = normalise(frames, NAMING_KNEE)[0]
+    codes = encode(atoms.T, signals.T, groups, LAMBDA1, lambda2, iterations=NAMING_ITERATIONS)
+    return np.add.reduceat(codes, np.searchsorted(groups, np.arange(len(dictionaries))))
+
+
+def reconstruct(frames: Floats, dictionaries: Sequence[Floats]) -> Floats:
+    """Return each group's share of each band's power, shape (groups, frames, FINE_BANDS).
+
+    No take was recorded like the mix. So after a first coding each group gets an equaliser, each
+    atom moves towards the frames that use it, and the batch is coded again.
+    """
+    atoms, groups = _stack(dictionaries)
+    signals, norms = normalise(frames, KNEE)
+    codes = _code(atoms, signals, groups)
+    atoms = _equalise(atoms, codes, signals, groups)
+    atoms = _adapt(atoms, codes, signals)
+    codes = _code(atoms, signals, groups, codes)
+    parts = (_by_group(atoms[:, :FINE_BANDS], codes, groups) + _TINY / 10) * (norms + _TINY)
+    beside = np.pad(parts, ((0, 0), (1, 1), (0, 0)), "edge")
+    power = (parts + SMOOTHING * (beside[:, :-2] + beside[:, 2:])) ** 2
+    return power / power.sum(axis=0)
+
+
+def _stack(dictionaries: Sequence[Floats]) -> tuple[Floats, np.ndarray]:
+    groups = np.repeat(np.arange(len(dictionaries)), [len(each) for each in dictionaries])
+    return np.vstack(dictionaries), groups
+
+
+def _code(
+    atoms: Floats, signals: Floats, groups: np.ndarray, start: Floats | None = None
+) -> Floats:
+    return encode(atoms.T, signals.T, groups, LAMBDA1, 0, start, iterations=ITERATIONS)
+
+
+def _by_group(atoms: Floats, codes: Floats, groups: np.ndarray) -> Floats:
+    return np.array([codes[groups == each].T @ atoms[groups == each] for each in np.unique(groups)])
+
+
+def _equalise(atoms: Floats, codes: Floats, signals: Floats, groups: np.ndarray) -> Floats:
+    """Fit one gain per group and feature, by multiplicative Kullback-Leibler steps."""
+    parts = _by_group(atoms, codes, groups)
+    gains, totals = np.ones_like(parts[:, 0]), parts.sum(axis=1) + 10 * _TINY
+    for _ in range(EQUALISER_ROUNDS):
+        ratio = signals / (np.einsum("gtf,gf->tf", parts, gains) + _TINY)
+        gains *= (np.einsum("gtf,tf->gf", parts, ratio) + 10 * _TINY) / totals
+    return unit_rows(atoms * gains[groups] ** np.float32(EQUALISER_STRENGTH))
+
+
+def _adapt(atoms: Floats, codes: Floats, signals: Floats) -> Floats:
+    """One damped multiplicative Kullback-Leibler step on every atom."""
+    ratio = signals / (codes.T @ atoms + _TINY)
+    return unit_rows(atoms * (codes @ ratio + INERTIA))

@@ -1,0 +1,54 @@
+"""Atoms for what has no dictionary of spectra: instruments that play notes, and the unknown."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chisep.arrays import Floats
+from chisep.audio.dictionaries import unpitched
+from chisep.audio.frames.features import describe_steady, unit_rows
+from chisep.audio.hearing.bands import band_filters, bands_to_bins
+from chisep.audio.hearing.combs import draw_notes
+from chisep.audio.instruments.model import SEMITONES, Instrument
+
+# An instrument gets an atom for each semitone at least this likely, beside its likeliest.
+IN_REGISTER = 0.03
+# With more instruments than this, each semitone gets the mean of those that play it.
+MOST_DRAWN = 2
+FREE_ATOMS, FREE_ROUNDS = 8, 30
+
+
+def draw_instruments(instruments: Sequence[Instrument]) -> Floats:
+    """Return an atom for each note that ``instruments`` play, shape (atoms, FEATURES)."""
+    spectra = [
+        (each.atoms.T ** (1 / unpitched.COMPRESSION) / band_filters().sum(axis=0)) @ bands_to_bins()
+        for each in instruments
+        if not each.pitched
+    ]
+    pitched = [each for each in instruments if each.pitched]
+    for alike in [pitched] if len(pitched) > MOST_DRAWN else [[each] for each in pitched]:
+        odds = np.array([each.pitch_probabilities() for each in alike])
+        played = (odds > IN_REGISTER * odds.max(axis=1, keepdims=True)).any(axis=0)
+        shapes = np.exp([each.harmonics for each in alike])
+        partials = np.einsum("ip,iph->ph", odds / odds.sum(axis=0), shapes)
+        everyone = np.ones((1, np.count_nonzero(played), 1), np.float32)
+        spectra.append(draw_notes(SEMITONES[None, played], partials[None, played], everyone).power)
+    return unit_rows(describe_steady(np.sqrt(np.vstack(spectra))))
+
+
+def fit_free_atoms(signals: Floats, known: Floats) -> Floats:
+    """Learn a few atoms for what ``known`` (atoms, features) cannot explain of ``signals``.
+
+    This is semi-supervised NMF (Smaragdis, Raj and Shashanka): multiplicative Kullback-Leibler
+    steps on all the codes, and on the new atoms alone.
+    """
+    shape = FREE_ATOMS, signals.shape[1]
+    jitter = np.random.default_rng(0).uniform(0.5, 1.5, shape).astype(np.float32)
+    atoms = np.vstack([known, unit_rows((signals.mean(axis=0) + 1e-9) * jitter)])
+    codes, free = np.full((len(signals), len(atoms)), 1 / len(atoms), np.float32), -FREE_ATOMS
+    for _ in range(FREE_ROUNDS):
+        codes *= (signals / (codes @ atoms + 1e-6)) @ atoms.T / (atoms.sum(axis=1) + 1e-9)
+        codes += 1e-12  # Denormal numbers are slow.
+        pull = codes[:, free:].T @ (signals / (codes @ atoms + 1e-6))
+        atoms[free:] = unit_rows(atoms[free:] * pull + 1e-18) + 1e-9
+    return atoms[free:]

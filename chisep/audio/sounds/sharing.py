@@ -1,0 +1,80 @@
+"""Code the active groups again, and turn their reconstructions into stems."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chisep.arrays import Floats
+from chisep.audio.dictionaries.groups import KNEE, group_activity, normalise, reconstruct
+from chisep.audio.dictionaries.stand_ins import fit_free_atoms
+from chisep.audio.frames.blocks import regroup
+from chisep.audio.frames.features import FINE_BANDS, spread_over_bins
+from chisep.audio.frames.spool import Spool
+from chisep.audio.frames.stft import Complexes, Stft
+from chisep.audio.frames.threads import Threads
+from chisep.audio.io import Recording
+from chisep.audio.sounds.activity import STRIDE, relative_strength
+from chisep.audio.stems.synthesis import apply_masks
+
+# In each batch, a sound rests below this share of the strongest one's strength,
+RESTING = 0.05
+# and only so many sound at once. That bounds the work, whatever the line-up.
+MOST_AT_ONCE = 6
+# Beyond this many atoms in all, each sound gives up its last ones, which are its quietest.
+MOST_ATOMS = 1200
+
+
+class Cast(NamedTuple):
+    """The atoms that a recording is shared among.
+
+    Attributes
+    ----------
+    atoms, naming_atoms : sequence of ndarray
+        One dictionary for each sound that gets a stem.
+    notes : ndarray or None
+        The atoms of the instruments that play beside them.
+    open_ended : bool
+        Whether there may be more, for which free atoms are fitted.
+    """
+
+    atoms: Sequence[Floats]
+    naming_atoms: Sequence[Floats]
+    notes: Floats | None
+    open_ended: bool
+
+
+def share_batch(frames: Floats, cast: Cast) -> Floats:
+    """Return each sound's share of the power, shape (frames, sounds, FINE_BANDS).
+
+    What is missing from 1 belongs to the instruments, or to nobody.
+    """
+    shares = np.zeros((len(frames), len(cast.atoms), FINE_BANDS), np.float32)
+    rest = [] if cast.notes is None else [cast.notes]
+    strength = relative_strength(group_activity(frames[::STRIDE], [*cast.naming_atoms, *rest]))
+    strongest = np.argsort(-strength[: len(cast.atoms)])[:MOST_AT_ONCE]
+    active = [sound for sound in strongest if strength[sound] > RESTING]
+    if not active:
+        return shares
+    if cast.open_ended:
+        known = np.vstack([*(cast.naming_atoms[sound] for sound in active), *rest])
+        rest = [np.vstack([*rest, fit_free_atoms(normalise(frames[::2], KNEE)[0], known)])]
+    atoms = [cast.atoms[sound][: MOST_ATOMS // len(active)] for sound in active]
+    shares[:, active] = reconstruct(frames, [*atoms, *rest])[: len(active)].swapaxes(0, 1)
+    return shares
+
+
+def mask(recording: Recording, shares: Spool, threads: Threads, *, rest: bool) -> Iterator[Floats]:
+    """Yield blocks of (sounds, samples, channels); or with ``rest``, one row of all the rest."""
+    stft = Stft(recording.sample_rate, recording.channels)
+    sounds = shares.read(0, 1).shape[1]
+    stft.frames_per_block = max(stft.frames_per_block // (1 + sounds // 4), 1)
+    rows = regroup((block for block, _ in shares.windows(256, 0)), stft.frames_per_block)
+
+    def synthesise(batch: tuple[Complexes, Floats]) -> Floats:
+        bands = batch[1].astype(np.float32).swapaxes(0, 1)
+        bands = 1 - bands.sum(axis=0, keepdims=True) if rest else bands
+        return stft.synthesise(apply_masks(batch[0], spread_over_bins(bands)))
+
+    batches = zip(stft.transform(recording.blocks()), rows, strict=True)
+    return stft.join(threads.map(synthesise, batches))

@@ -92,7 +92,8 @@ def _guide_block(
     frames = frames.copy()
     frames["presence"] = odds / (odds + 1 - frames["presence"])
     held = around(rolls, SURE_FRAMES).min(axis=-1)[inner] > 0.5
-    frames, owners = add_unheard(frames, held, tuning, [each.instrument for each in written])
+    instruments = [player.instrument for player in written]
+    frames, owners = add_unheard(frames, held, unwritten, tuning, instruments)
 
     may_own = (owners[..., None] == ANYBODY) | (owners[..., None] == np.arange(len(written)))
     prior = WRITTEN * at_notes(expected) * may_own

@@ -20,6 +20,10 @@ NOTE_FIELDS = [name for name in FRAME.names or () if FRAME[name].shape[:1] == (S
 SAME_NOTE = 0.7
 # An added note is this likely, and may take the slot of a candidate that is less likely than this.
 ADDED_PRESENCE, SPARE_PRESENCE = 0.8, 0.2
+# It is half as likely if the mix has no more than this amplitude for it, relative to the music.
+FAINT_AMPLITUDE = 0.06
+# A clear note that nobody has in the score, this near, was played in its place: a slip or a trill.
+SLIP_SEMITONES, CLEAR_PRESENCE = 5.5, 0.7
 # It gets this much of what the mix has at its harmonics, since some of that is other notes'.
 ADDED_SHARE = 0.8
 # How far a unison is divided by the bank's harmonics, and not evenly.
@@ -27,7 +31,11 @@ BANK_WEIGHT = 0.7
 
 
 def add_unheard(
-    frames: Frames, held: NDArray[np.bool_], tuning: Floats, instruments: Sequence[Instrument]
+    frames: Frames,
+    held: NDArray[np.bool_],
+    unwritten: Floats,
+    tuning: Floats,
+    instruments: Sequence[Instrument],
 ) -> tuple[Frames, Indices]:
     """Give each written note a candidate of its own, as far as there are slots.
 
@@ -35,6 +43,8 @@ def add_unheard(
     ----------
     held : ndarray of shape (frames, KEYS, players)
         Where the score is sure that a player holds a key.
+    unwritten : ndarray of shape (frames, SLOTS)
+        From 0 to 1: how far a candidate is nobody's by the score.
     tuning : ndarray of shape (frames,)
     instruments : sequence of Instrument
         One per player.
@@ -46,7 +56,7 @@ def add_unheard(
         The player whose part of a unison a candidate is, or `ANYBODY`.
     """
     frames, owners = frames.copy(), np.full((len(frames), SLOTS), ANYBODY)
-    frame, key, player = np.nonzero(held)
+    frame, key, player = _unless_replaced(frames, np.nonzero(held), unwritten, tuning, instruments)
     pitch = key + tuning[frame]
     shape = np.exp([each.harmonics for each in instruments])[player, semitone_index(pitch)]
     distance = abs(frames["pitch"][frame] - pitch[:, None])
@@ -76,6 +86,22 @@ def add_unheard(
     return frames, owners[rows, order]
 
 
+def _unless_replaced(
+    frames: Frames,
+    written: tuple[Indices, ...],
+    unwritten: Floats,
+    tuning: Floats,
+    instruments: Sequence[Instrument],
+) -> tuple[Indices, ...]:
+    """Leave out of ``written`` (frame, key, player) the notes for which another was played."""
+    frame, key, player = written
+    distance = abs(frames["pitch"][frame] - (key + tuning[frame])[:, None])
+    is_stray = (frames["presence"] * unwritten)[frame] > CLEAR_PRESENCE
+    is_replaced = np.any(is_stray & (distance < SLIP_SEMITONES), axis=1)
+    is_replaced &= ~np.array([each.polyphonic for each in instruments])[player]
+    return tuple(column[~is_replaced] for column in written)
+
+
 def _spare_slots(
     frames: Frames, frame: Indices, slot: Indices, needy: NDArray[np.bool_]
 ) -> Indices:
@@ -96,10 +122,11 @@ def _draw(frames: Frames, frame: Indices, slot: Indices, pitch: Floats, shape: F
     mix = np.sqrt(power / NOISE_BANDWIDTH)
     size = np.average(log_partials(mix) - np.log(shape), axis=1, weights=shape, keepdims=True)
     partials = ADDED_SHARE * np.minimum(np.exp(size) * shape, mix)
+    amplitude = np.linalg.norm(partials, axis=1) * NOISE_BANDWIDTH**0.5
     known = {
         "pitch": pitch,
-        "presence": ADDED_PRESENCE,
-        "amplitude": np.linalg.norm(partials, axis=1) * NOISE_BANDWIDTH**0.5,
+        "presence": ADDED_PRESENCE * amplitude**2 / (amplitude**2 + FAINT_AMPLITUDE**2),
+        "amplitude": amplitude,
         "partials": partials,
         "clarity": partials / (mix + 1e-9),
     }

@@ -46,6 +46,8 @@ def describe_flaws(flaws: Iterable[Flaw], start: float, end: float) -> Iterator[
                 else:
                     spans.append([flaw.start, flaw.end])
         if spans:
-            times = [f"{first:.2f}{f'-{last:.2f}' * (last > first)} s" for first, last in spans]
+            times = [
+                "-".join(dict.fromkeys(f"{time:.2f}" for time in span)) + " s" for span in spans
+            ]
             more = f" and {len(times) - _MOST_LISTED} more places" * (len(times) > _MOST_LISTED)
             yield message.format(times=", ".join(times[:_MOST_LISTED]) + more)

@@ -16,12 +16,14 @@ SIGNATURE = "Separated by chisep"
 # These describe the mix's encoding, loudness or identity, and would be false of a stem.
 _NOT_INHERITED = (
     r"encode[dr].*|(major_|compatible_)brands?|minor_version|handler_name|vendor_id|duration.*|bps.*"
-    r"|_statistics.*|number_of_.*|replaygain.*|r128.*|mp3gain.*|itun(norm|smpb|pgap|movi)|tlen|tsiz"
+    r"|_statistics.*|number_of_.*|replaygain.*|r128.*|mp3gain.*|tlen|tsiz"
+    r"|(comment-)?itun(norm|smpb|pgap|movi).*"
     r"|gapless_playback|id3v2_priv.*|acoustid.*|cuesheet|waveformat.*|umid|coding_history"
     r"|metadata_block_picture|coverart.*|wmfsdk.*|isvbr|deviceconformancetemplate"
 )
 # FFmpeg leaves these under their ID3 names, which players of other formats do not know.
 ID3_FRAMES = {"bpm": "TBPM", "initialkey": "TKEY", "isrc": "TSRC"}
+_OTHER_NAMES = {"tmpo": "bpm", "uslt": "lyrics"}
 _MAX_TAG_BYTES = 2**24 - 2**10  # What one block of a FLAC header holds.
 
 # Fields of a broadcast WAV's bext chunk (EBU Tech 3285).
@@ -144,8 +146,9 @@ def _read_with_ffmpeg(
 
 
 def _common_name(key: str) -> str:
-    names = {frame.lower(): name for name, frame in ID3_FRAMES.items()} | {"tmpo": "bpm"}
-    return names.get(key.lower()) or re.sub(r"^(lyrics-[a-z]{3}|uslt)$", "lyrics", key.lower())
+    names = {frame.lower(): name for name, frame in ID3_FRAMES.items()} | _OTHER_NAMES
+    without_language = re.sub(r"^(lyrics|comment)-[a-z]{3}$", r"\1", key.lower())
+    return names.get(without_language, without_language)
 
 
 def _readable(text: str) -> str:

@@ -66,21 +66,27 @@ def test_a_worker_with_another_version_is_one_line(chisep, cluster, monkeypatch)
     check_failure(chisep, cluster, "another version of chisep (0.0.7)")
 
 
-def test_no_workers_is_one_line(chisep, cluster, monkeypatch):
-    monkeypatch.setattr("chisep.jobs.cluster._NO_WORKER_SECONDS", 0.2)
-    cluster.sync(cluster.workers[0].close)
-    check_failure(chisep, cluster, "has no workers")
+def stall_and_close(server, cluster, monkeypatch):
+    """Make the worker stop halfway through a stem, and then close it or its scheduler."""
 
-
-def test_a_lost_scheduler_is_one_line_and_leaves_no_draft(chisep, cluster, monkeypatch, caplog):
-    def write_and_lose_the_scheduler(job, draft, source, progress):
+    def fill(job, draft, source, progress):
         (draft.path / "flute.wav.partial").write_text("half")
-        cluster.loop.add_callback(cluster.scheduler.close)
+        cluster.loop.add_callback(server.close)
         while True:
             progress("Until the client gives up", 0)
             time.sleep(0.02)
 
-    monkeypatch.setattr(Job, "fill", write_and_lose_the_scheduler)
+    monkeypatch.setattr(Job, "fill", fill)
+
+
+def test_losing_the_last_worker_is_one_line_and_leaves_no_draft(chisep, cluster, monkeypatch):
+    monkeypatch.setattr("chisep.jobs.cluster._NO_WORKER_SECONDS", 0.5)
+    stall_and_close(cluster.workers[0], cluster, monkeypatch)
+    check_failure(chisep, cluster, "has no workers")
+
+
+def test_a_lost_scheduler_is_one_line_and_leaves_no_draft(chisep, cluster, monkeypatch, caplog):
+    stall_and_close(cluster.scheduler, cluster, monkeypatch)
     monkeypatch.setattr("chisep.jobs.cluster._CONNECT_SECONDS", 2)
     monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     check_failure(chisep, cluster, "Lost the Dask scheduler")

@@ -50,7 +50,7 @@ def test_a_wrong_call_gets_one_line(chisep, words, cause):
 
 
 def test_a_fault_of_ours_is_one_line_unless_the_traceback_is_asked_for(chisep, mix, monkeypatch):
-    monkeypatch.setattr("chisep.jobs.job.analyse", lambda *_: 1 / 0)
+    monkeypatch.setattr("chisep.jobs.job.analyse", lambda *_, **__: 1 / 0)
     chisep("separate mix.wav").check_failure(1, "ZeroDivisionError")
     monkeypatch.setenv("CHISEP_DEBUG", "1")
     assert "1 / 0" in chisep("separate mix.wav").err

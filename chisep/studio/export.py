@@ -2,8 +2,6 @@
 
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -61,13 +59,13 @@ def write_export(export: Export, scratch: Path, progress: Progress) -> str:
     share = _MIXING_SHARE if form.clips else 1
     tracks = [_mix(track, stems, to_stereo) for track in export.tracks.values()]
     tracks[0] = _counted(tracks[0], first.estimated_samples, portion(progress, 0, share))
-    if export.speed != 1 or rate != first.sample_rate:
-        tracks = [_retime(track, first.sample_rate, rate, export.speed) for track in tracks]
-    files = {scratch / name: stems[track[0].stem].tags() for name, track in export.tracks.items()}
-    for path, track in zip(files, export.tracks.values(), strict=True):
-        if len(track) > 1:  # The first stem's title would be false of a mix, and its timecode too.
-            text = files[path].text
-            files[path] = Tags(text | {"title": path.stem} if text else {}, files[path].covers)
+    if export.speed != 1:
+        from chisep.studio.stretching import stretch
+
+        tracks = [stretch(track, first.sample_rate, export.speed) for track in tracks]
+    if rate != first.sample_rate:
+        tracks = [_resample(track, first.sample_rate, rate) for track in tracks]
+    files = {scratch / name: _tags(name, track, stems) for name, track in export.tracks.items()}
     blocks = map(np.stack, zip(*tracks, strict=True))
     write_stems(files, blocks, form, rate, speakers, portion(progress, share, 1))
     if not export.archive:
@@ -94,6 +92,12 @@ def _mix(
         yield np.sum(list(map(np.matmul, blocks, weights)), axis=0)
 
 
+def _tags(name: str, levels: Sequence[Level], stems: Mapping[Path, Recording]) -> Tags:
+    tags = stems[levels[0].stem].tags()
+    # The first stem's title would be false of a mix.
+    return tags.adding(title=Path(name).stem) if tags.text and len(levels) > 1 else tags
+
+
 def _counted(blocks: Iterable[Floats], samples: int, progress: Progress) -> Iterator[Floats]:
     count = 0
     for block in blocks:
@@ -101,26 +105,17 @@ def _counted(blocks: Iterable[Floats], samples: int, progress: Progress) -> Iter
         yield block
 
 
-def _retime(blocks: Iterator[Floats], rate: int, new_rate: int, speed: float) -> Iterator[Floats]:
-    """Change the speed at the same pitch, and the sample rate, with FFmpeg's filters."""
+def _resample(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iterator[Floats]:
+    """For mono or stereo."""
     import av
 
-    first = next(blocks)
-    channels = first.shape[1]
-    layout = f"{channels} channels"
-    graph = av.filter.Graph()
-    source = graph.add_abuffer(
-        sample_rate=rate, format="flt", layout=layout, time_base=Fraction(1, rate)
-    )
-    tempo = [graph.add("atempo", str(speed))] if speed != 1 else []
-    output = graph.add("aformat", f"sample_fmts=flt:sample_rates={new_rate}")
-    graph.link_nodes(source, *tempo, output, graph.add("abuffersink")).configure()
-    for block in chain([first], blocks, [None]):
-        frame = None
-        if block is not None:
+    def frames() -> Iterator[av.AudioFrame]:
+        for block in blocks:
+            layout = "mono" if block.shape[1] == 1 else "stereo"
             frame = av.AudioFrame.from_ndarray(block.reshape(1, -1), format="flt", layout=layout)
             frame.sample_rate = rate
-        graph.push(frame)
-        with suppress(av.BlockingIOError, av.EOFError):
-            while True:
-                yield np.asarray(graph.pull().to_ndarray(), np.float32).reshape(-1, channels)
+            yield frame
+
+    resampler = av.AudioResampler("flt", rate=new_rate)
+    for frame in chain.from_iterable(map(resampler.resample, chain(frames(), [None]))):
+        yield np.asarray(frame.to_ndarray(), np.float32).reshape(frame.samples, -1)

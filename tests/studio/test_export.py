@@ -7,6 +7,7 @@ import soundfile
 from chisep.progress import no_progress
 from chisep.studio.export import Export, Level, write_export
 from chisep.studio.forms import download_name
+from chisep.studio.stretching import stretch
 
 
 @pytest.fixture
@@ -40,11 +41,35 @@ def test_a_passage_is_saved_with_its_volumes_and_pans(tones, tmp_path):
     np.testing.assert_allclose(mix, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("channels", [1, 2, 6])
+@pytest.mark.parametrize("channels", [1, 6])
 def test_half_speed_is_twice_as_long_at_the_same_pitch(tones, tmp_path, channels):
     mix, rate = saved(tmp_path, [Level(tones(channels=channels)[0][0])], speed=0.5)
-    assert mix.shape == (pytest.approx(8 * rate, rel=0.02), channels)
+    assert mix.shape == (8 * rate, channels)
     assert pitch(mix, rate) == pytest.approx(440, abs=1)
+
+
+@pytest.mark.parametrize("speed", [0.5, 0.75, 1.25])
+def test_a_stretched_chord_stays_pure_however_it_is_cut_into_blocks(speed):
+    rate, pitches = 22050, np.array([130.81, 196, 329.63, 466.16, 587.33])
+    phases = 2 * np.pi * pitches * np.arange(4 * rate)[:, None] / rate
+    chord = np.float32(0.1 * np.sin(phases[: 2 * rate]).sum(axis=1, keepdims=True) * [1, -0.5])
+    whole, cut = (
+        np.concatenate(list(stretch(iter(np.array_split(chord, count)), rate, speed)))
+        for count in (1, 97)
+    )
+    assert len(whole) == int(len(chord) / speed)
+    np.testing.assert_allclose(cut, whole, atol=1e-3)
+    np.testing.assert_allclose(whole[:, 1], -0.5 * whole[:, 0], atol=1e-5)
+    steady = whole[rate // 4 : -rate // 4, 0]
+    tones = np.hstack([np.sin(phases), np.cos(phases)])[: len(steady)]
+    weights, (error,), *_ = np.linalg.lstsq(tones, steady)
+    np.testing.assert_allclose(np.hypot(*weights.reshape(2, -1)), 0.1, rtol=0.05)
+    assert error < 1e-3 * np.sum(steady**2)
+
+
+def test_at_speed_one_stretching_changes_nothing():
+    noise = np.random.default_rng(0).normal(size=(9000, 2)).astype(np.float32)
+    np.testing.assert_allclose(np.vstack(list(stretch(iter([noise]), 8000, 1))), noise, atol=1e-4)
 
 
 def test_an_mp3_gets_a_rate_and_channels_that_it_can_hold(tones, tmp_path):

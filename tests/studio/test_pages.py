@@ -2,6 +2,7 @@
 
 import re
 
+import mido
 import numpy as np
 import pytest
 import soundfile
@@ -89,6 +90,10 @@ def test_from_dropping_the_sample_to_a_play_along(page, samples_folder):
     assert play_along.suggested_filename == "mix (without flute).wav"
     mix = soundfile.read(samples_folder / "mix.wav")[0]
     np.testing.assert_allclose(sound_of(play_along), mix - sound_of(flute), atol=1e-5)
+    press(page, "Save…")
+    page.get_by_label("The notes").check()
+    notes = mido.MidiFile(downloaded(page, lambda: press(page, "Download")).path())
+    assert {"flute", "clarinet", "cello"} <= {track.name for track in notes.tracks}
     true_flute = soundfile.read(samples_folder / "stems/flute.flac")[0]
     assert np.std(sound_of(flute) - true_flute) < 0.5 * np.std(true_flute)
 

@@ -169,6 +169,16 @@ def test_a_failed_job_leaves_the_earlier_result(studio, recording, duet, unharme
     assert b"is not audio" in studio.send("GET", recording).body
 
 
+def test_a_line_up_that_does_not_fit_the_score_is_explained_without_options(studio, samples_folder):
+    files = {"recording": "mix.wav", "score": "score.musicxml"}
+    form = {key: studio.upload(n, (samples_folder / n).read_bytes()) for key, n in files.items()}
+    address = "recordings/" + studio.ask("POST", "recordings", form)["id"]
+    form = {"instruments": ["oboe"], "use_score": True}
+    error = studio.wait(studio.ask("POST", f"{address}/separate", form))["error"]
+    assert error.startswith("The line-up names 1, but the parts of score.musicxml are")
+    studio.ask("DELETE", address)
+
+
 def test_a_later_studio_finds_the_results_and_deletes_them(studio, recording, connect, tmp_path):
     shutil.copytree(studio.folder / "recordings", tmp_path / "recordings")
     with serve(tmp_path) as address:

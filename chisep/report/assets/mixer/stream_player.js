@@ -21,6 +21,7 @@ class StreamPlayer {
   #context;
   #port;
   #release;
+  #spares = []; // chunks that have been played, so that the audio thread has no garbage to collect
 
   /** `sound` has the stems' {rate, frames, fold} and the address of the {renderer}. */
   constructor(readers, sound, events) {
@@ -87,7 +88,11 @@ class StreamPlayer {
     });
     node.connect(this.#context.destination);
     this.#port = node.port;
-    this.#port.onmessage = ({ data }) => ("wanted" in data ? this.#supply(data.wanted) : this.#follow(data));
+    this.#port.onmessage = ({ data }) => {
+      if (data.spare) this.#spares.push(data.spare);
+      else if (data.ticket) this.#follow(data);
+      else this.#supply(data.wanted);
+    };
     this.#send();
     return this.#context.resume();
   }
@@ -103,16 +108,12 @@ class StreamPlayer {
   async #supply(index) {
     const { rate, frames, fold } = this.#sound;
     const count = Math.min(rate, frames - index * rate);
-    const stems = await Promise.allSettled(this.#readers.map((each) => each.stereo(index * rate, count, fold)));
-    const samples = new Float32Array(2 * stems.length * count);
-    stems.forEach(({ value }, stem) => {
-      this.#events.onRead(stem, value !== undefined);
-      for (let frame = 0; value && frame < count; frame++) {
-        samples[2 * (frame * stems.length + stem)] = value[2 * frame];
-        samples[2 * (frame * stems.length + stem) + 1] = value[2 * frame + 1];
-      }
-    });
+    const stride = 2 * this.#readers.length;
+    const samples = this.#spares.pop()?.fill(0) ?? new Float32Array(stride * rate);
+    const add = (reader, stem) => reader.addStereo(samples.subarray(2 * stem), stride, index * rate, count, fold);
+    const areRead = (await Promise.allSettled(this.#readers.map(add))).map(({ status }) => status === "fulfilled");
+    areRead.forEach((isRead, stem) => this.#events.onRead(stem, isRead));
     this.#port.postMessage({ index, samples }, [samples.buffer]);
-    if (this.playing && stems.every(({ value }) => !value)) this.pause();
+    if (this.playing && !areRead.includes(true)) this.pause();
   }
 }

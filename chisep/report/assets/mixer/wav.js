@@ -41,21 +41,22 @@ class WavReader {
     }
   }
 
-  /** Return `count` frames as (frames, left and right); `fold` has each channel's two weights. */
-  async stereo(first, count, fold) {
+  /**
+   * Add `count` frames to `samples` as pairs of left and right, which start `stride` apart.
+   * `fold` has each channel's two weights.
+   */
+  async addStereo(samples, stride, first, count, fold) {
     if (!this.#layout) await this.open();
     const { channels, bits, start } = this.#layout;
     const [decode, bytes] = [DECODERS[bits], bits / 8];
     const offset = (frame) => start + frame * channels * bytes;
     const view = new DataView(await this.#readBytes(offset(first), offset(first + count)));
-    const samples = new Float32Array(2 * count);
     for (let frame = 0; frame < count; frame++) {
       for (let channel = 0; channel < channels; channel++) {
         const sample = decode(view, (frame * channels + channel) * bytes);
-        samples[2 * frame] += sample * fold[channel][0];
-        samples[2 * frame + 1] += sample * fold[channel][1];
+        samples[stride * frame] += sample * fold[channel][0];
+        samples[stride * frame + 1] += sample * fold[channel][1];
       }
     }
-    return samples;
   }
 }

@@ -39,12 +39,16 @@ class Renderer extends AudioWorkletProcessor {
     this.#stock();
   }
 
-  /** Drop the chunks that have been played, and ask for the next one. */
+  /** Hand back the chunks that have been played, and ask for the next one. */
   #stock() {
     if (this.#seek) return;
     const { chunks } = this.#tape;
     const needed = this.#tape.upcoming(AHEAD_SECONDS * sampleRate);
-    for (const index of chunks.keys()) if (!needed.includes(index)) chunks.delete(index);
+    for (const [index, spare] of chunks) {
+      if (needed.includes(index)) continue;
+      chunks.delete(index);
+      this.port.postMessage({ spare }, [spare.buffer]);
+    }
     const wanted = needed.find((index) => !chunks.has(index));
     if (wanted === undefined || this.#isAsking) return;
     this.#isAsking = true;

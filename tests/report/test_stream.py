@@ -46,6 +46,7 @@ def mixer(visit, write_tones):
         seconds = len(sound[0]) / rate
         folder = write_tones(DUET, seconds=seconds, rate=rate, sound=sound, **settings)
         page = visit(folder)
+        page.add_style_tag(content=".strip { display: none }")  # Drawing costs more than mixing.
         page.evaluate(TAP)
         page.get_by_label("choose all of them").set_input_files(sorted(folder.glob("*.wav")))
         page.locator("#from-disk").wait_for(state="detached")

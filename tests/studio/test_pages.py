@@ -24,7 +24,7 @@ UNLABELLED = """[...document.querySelectorAll("button, input, select, progress")
 
 @pytest.fixture(scope="module")
 def tab(browser):
-    page = browser.new_page(viewport={"width": 760, "height": 900}, reduced_motion="reduce")
+    page = browser.new_page(viewport={"width": 760, "height": 600}, reduced_motion="reduce")
     page.set_default_timeout(300_000)
     return page
 
@@ -75,6 +75,7 @@ def sound_of(download):
 
 
 def test_from_dropping_the_sample_to_a_play_along(page, samples_folder):
+    page.get_by_label("Quick").check()
     drop(page, samples_folder / "mix.wav")
     until_stems(page, "flute", "clarinet", "cello")
     assert re.search(r"flute\s+\d+%", page.inner_text("#heard"))
@@ -104,10 +105,10 @@ def test_from_marking_a_passage_to_a_separation_with_the_new_sound(
     name = "<b>Anna's & {{ 1 }}"
     id = studio.add("duet.wav", duet.read_bytes(), ["flute"])
     page.goto(f"{studio.address}recordings/{id}")
-    box = page.locator(".spectrogram").first.bounding_box()
-    page.mouse.move(box["x"] + 1, box["y"] + 20)
+    box = page.locator(".timeline .strip").first.bounding_box()
+    page.mouse.move(box["x"] + 1, box["y"] + 10)
     page.mouse.down()
-    page.mouse.move(box["x"] + 0.49 * box["width"], box["y"] + 20)
+    page.mouse.move(box["x"] + 0.49 * box["width"], box["y"] + 10)
     page.mouse.up()
     press(page, "Teach a sound")
     assert page.get_by_label("To", exact=True).input_value() == "0:02.4"
@@ -160,4 +161,4 @@ def test_cancelling_choosing_a_line_up_and_deleting_on_a_phone(page, studio, due
     press(page, "Delete")
     page.get_by_role("link", name=title).wait_for(state="detached")
     page.wait_for_load_state()
-    page.set_viewport_size({"width": 760, "height": 900})
+    page.set_viewport_size({"width": 760, "height": 600})

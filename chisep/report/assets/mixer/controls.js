@@ -4,6 +4,8 @@ const STEP_SECONDS = 5;
 const LEAP_SECONDS = 30;
 const SHORTEST_LOOP_SECONDS = 0.25;
 const DRAG_PIXELS = 6;
+const PLAYHEAD_STEPS = 1000;
+const CLOCK_MS = 80; // the clock shows tenths
 
 const byId = (id) => document.getElementById(id);
 const percent = (share) => `${Math.round(100 * share)}%`;
@@ -42,14 +44,17 @@ export function clock(seconds) {
 let nextFrame;
 function showTransport() {
   const time = player.time;
-  mixer.style.setProperty("--at", time / duration);
   mixer.classList.toggle("playing", player.playing);
   byId("play").setAttribute("aria-label", player.playing ? "Pause" : "Play");
+  mixer.style.setProperty("--at", time / duration);
   byId("time").textContent = clock(time);
   byId("seek").value = time;
   byId("seek").setAttribute("aria-valuetext", clock(time));
+  // In a long recording the playhead creeps, and redrawing at every frame would only cost battery.
+  const redrawAt = performance.now() + Math.min((1000 * duration) / PLAYHEAD_STEPS, CLOCK_MS);
+  const onFrame = (now) => (now >= redrawAt ? showTransport() : (nextFrame = requestAnimationFrame(onFrame)));
   cancelAnimationFrame(nextFrame);
-  if (player.playing) nextFrame = requestAnimationFrame(showTransport);
+  if (player.playing) nextFrame = requestAnimationFrame(onFrame);
 }
 
 const togglePlay = () => (player.playing ? player.pause() : player.play());

@@ -50,9 +50,9 @@ class _Bar(NamedTuple):
     notes: list[_Written]
 
 
-def read_musicxml(data: bytes) -> list[Staff]:
+def read_musicxml(text: str) -> list[Staff]:
     """Return a staff for each part that has notes: at sounding pitch, with its repeats taken."""
-    root = fromstring(data)
+    root = fromstring(text)
     measures = _measures_by_part(root)
     check_size(sum(1 for _ in root.iter("pitch")))
     columns = [
@@ -140,12 +140,18 @@ def _notes_only(measure: Element) -> Element:
     copy = Element("measure")
     for element in measure:
         children = [child for child in element if child.tag in _KEPT.get(element.tag, ())]
+        children = [child for child in children if not _is_senseless_metre(child)]
         if element.find("cue") is not None or element.find("unpitched") is not None:
             if element.find("chord") is None and element.find("grace") is None:
                 SubElement(copy, "note").extend([Element("rest"), *element.findall("duration")])
         elif children:
             SubElement(copy, element.tag).extend(children)
     return copy
+
+
+def _is_senseless_metre(element: Element) -> bool:
+    """music21 would take minutes to divide a bar into hundreds of beats."""
+    return element.tag == "time" and bool(re.search(r"\d{3}", " ".join(element.itertext())))
 
 
 def _length(column: Sequence[_Bar | None]) -> float:

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -87,7 +88,21 @@ def _parse(data: bytes) -> list[Staff]:
         raise UnreadableScore(f"is {'neither MIDI nor MusicXML' if data else 'empty'}. {EXPORT}")
     from chisep.audio.scores.musicxml import read_musicxml
 
-    return read_musicxml(_within(XML_MEGABYTES, data).lstrip())
+    return read_musicxml(_decode(_within(XML_MEGABYTES, data)).strip("\ufeff\0 \t\r\n"))
+
+
+def _decode(data: bytes) -> str:
+    """Python's XML parser knows no Shift JIS, and some programs declare UTF-8 but write Latin-1."""
+    declared = re.search(rb"encoding=.([\w-]+)", data[:100])
+    encoding = declared[1].decode() if declared else "utf-8"
+    if b"\0" in data[:4]:
+        encoding = "utf-16-be" if data.startswith((b"\xfe", b"\0")) else "utf-16-le"
+    elif encoding.lower().startswith("utf"):
+        encoding = "utf-8"
+    try:
+        return data.decode(encoding)
+    except (UnicodeError, LookupError):
+        return data.decode("latin-1")
 
 
 def _within(megabytes: int, data: bytes) -> bytes:

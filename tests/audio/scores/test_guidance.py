@@ -35,7 +35,7 @@ def follow(tmp_path):
             for name, line in zip(names, lines, strict=True)
         ]
         (tmp_path / "score.mid").write_bytes(midi_file(parts))
-        return chisep.separate(mix, sample_rate=44100, score=tmp_path / "score.mid")
+        return chisep.separate(mix, sample_rate=44100, score=tmp_path / "score.mid", fast=True)
 
     return follow
 

@@ -66,11 +66,31 @@ def test_a_piano_on_two_staves_is_one_part(read):
     assert score.parts[0].tolist() == [(0, 4, 48), (0, 4, 72)]
 
 
-def test_an_mxl_is_read_by_its_container_and_in_any_encoding(read):
-    text = '<?xml version="1.0" encoding="UTF-16"?>' + musicxml("Flöte", note("A4")).decode()
+def test_a_senseless_metre_changes_nothing(read):
+    metre = "<time><beats>9999</beats><beat-type>4</beat-type></time>"
+    (part,) = read(musicxml("Flute", note("C4"), note("D4"), attributes=metre)).parts
+    assert part.tolist() == [(0, 1, 60), (1, 2, 62)]
+
+
+@pytest.mark.parametrize(
+    ("name", "declared", "encoding"),
+    [
+        ("Flöte", "UTF-16", "utf-16"),
+        ("Flöte", "UTF-16", "utf-16-be"),
+        ("Flöte", "UTF-16", "utf-8-sig"),
+        ("Flöte", "UTF-8", "latin-1"),
+        ("フルート Fl.", "Shift_JIS", "shift_jis"),
+    ],
+)
+def test_any_encoding_is_read(read, name, declared, encoding):
+    text = f'<?xml version="1.0" encoding="{declared}"?>' + musicxml(name, note("A4")).decode()
+    assert read(text.encode(encoding)).instruments == ("flute",)
+
+
+def test_an_mxl_is_read_by_its_container(read):
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         archive.writestr("a-part.xml", musicxml("Tuba", note("C2")))
-        archive.writestr("score.xml", text.encode("utf-16"))
+        archive.writestr("score.xml", musicxml("Flute", note("A4")))
         archive.writestr("META-INF/container.xml", '<c><rootfile full-path="score.xml"/></c>')
     assert read(file.getvalue()).instruments == ("flute",)
 

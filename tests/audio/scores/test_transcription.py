@@ -22,7 +22,9 @@ def tone(pitch, seconds, size=0.1, vibrato=0.0):
 
 
 def notes_of(*tones):
-    result = chisep.separate(np.concatenate(tones), sample_rate=RATE, instruments="violin")
+    result = chisep.separate(
+        np.concatenate(tones), sample_rate=RATE, instruments="violin", fast=True
+    )
     return result.parts[0].notes
 
 
@@ -44,7 +46,7 @@ def test_a_note_runs_on_from_one_block_into_the_next(monkeypatch):
 
 def test_the_samples_notes_are_those_of_its_score(samples_folder, known):
     score = read_score(samples_folder / "score.musicxml", known)
-    result = chisep.separate(samples_folder / "mix.wav", instruments=score.instruments)
+    result = chisep.separate(samples_folder / "mix.wav", instruments=score.instruments, fast=True)
     for part, written in zip(result.parts, score.parts, strict=True):
         true, found = np.add(written.tolist(), [0.06, 0.06, 0]), np.array(part.notes)
         _, _, f1, _ = mir_eval.transcription.precision_recall_f1_overlap(

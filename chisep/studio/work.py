@@ -32,9 +32,8 @@ def separate(
     from chisep.report.mixer import draw_spectrograms
 
     folder = scratch / STEMS
-    asked = {name: value for name, value in options.items() if name in plan_job.__annotations__}
     separating = portion(progress, 0, _SEPARATING_SHARE)
-    result = plan_job(**asked).run(recording, folder, progress=separating)
+    result = plan_job(**options).run(recording, folder, progress=separating)
     progress("Drawing the stems", _SEPARATING_SHARE)
     (folder / SPECTROGRAMS).write_text(json.dumps(draw_spectrograms(result, folder)))
     players = [part["name"] for part in result["instruments"]]

@@ -4,8 +4,7 @@ Neither pandas nor SciPy is imported: whoever passes one of their objects has do
 """
 
 import sys
-from decimal import Decimal
-from numbers import Real
+from numbers import Complex, Number, Real
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,7 @@ def with_gaps(name: str, value: Any) -> tuple[NDArray, Flags | None]:
     if array.dtype == object and array.ndim:
         array, missing = _read_objects(name, array, missing)
     if array.dtype.kind not in _REAL_KINDS:
-        found = repr(value) if array.ndim == 0 else f"dtype {array.dtype}"
+        found = f"{value!r:.60}" if array.ndim == 0 else f"dtype {array.dtype}"
         raise UsageError(f"{name} must be a dense array of real numbers, got {found}.")
     return array, missing if missing is not None and missing.any() else None
 
@@ -90,8 +89,13 @@ def _read_objects(name: str, array: NDArray, missing: Flags | None) -> tuple[NDA
     absent = np.vectorize(lambda entry: isinstance(entry, blank), [bool])(array)
     missing = absent if missing is None else absent | missing
     array = np.where(missing, np.nan, array)
-    real = np.vectorize(lambda entry: isinstance(entry, Real | Decimal | np.bool_), [bool])(array)
+    real = np.vectorize(_is_real, [bool])(array)
     if not real.all():
         position, where = locate(name, ~real)
         raise UsageError(f"{name} must hold real numbers, got {array[position]!r:.60}{where}.")
     return array.astype(float), missing
+
+
+def _is_real(entry: object) -> bool:
+    # A Decimal, as databases give them, is a Number that is registered as neither of the others.
+    return isinstance(entry, Real if isinstance(entry, Complex) else Number | np.bool_)

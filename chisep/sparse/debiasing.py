@@ -50,6 +50,10 @@ def debias(
     columns, signals = as_columns(result), as_columns(data.X)
     weights = np.broadcast_to(1.0 if data.mask is None else as_columns(data.mask), signals.shape)
 
+    # Atoms that are dependent but for their rounding must count as dependent.
+    single = np.dtype(np.float32) in (data.D.dtype, getattr(D, "dtype", None))
+    rounding = float(np.finfo(np.float32 if single else np.float64).eps)
+
     alike = defaultdict(list)  # Signals with one support and one mask share a factorisation.
     for j in np.flatnonzero(columns.any(axis=0)):
         alike[(columns[:, j] != 0).tobytes(), weights[:, j].tobytes()].append(j)
@@ -59,11 +63,11 @@ def debias(
             scale, entries = weights[seen, batch[0], None], np.ix_(used, batch)
             atoms = data.D[:, used][seen].astype(float) * scale
             targets = signals[np.ix_(seen, batch)] * scale
-            columns[entries] = _refit(atoms, targets, columns[entries], positive)
+            columns[entries] = _refit(atoms, targets, columns[entries], positive, rounding)
     return result.astype(data.X.dtype)
 
 
-def _refit(atoms: Any, targets: Floats, start: Floats, positive: bool) -> Floats:
+def _refit(atoms: Any, targets: Floats, start: Floats, positive: bool, rounding: float) -> Floats:
     if not isinstance(atoms, np.ndarray):
         problem = pose(atoms, targets, np.zeros(len(start)), 0, 0, positive=positive)
         return solve_posed(problem, tol=_SPARSE_TOL, max_iter=_SPARSE_MAX_ITER, init=start).codes
@@ -74,10 +78,11 @@ def _refit(atoms: Any, targets: Floats, start: Floats, positive: bool) -> Floats
         return np.column_stack([nnls(atoms, target, maxiter=steps)[0] for target in targets.T])
     norms = np.linalg.norm(atoms, axis=0)
     norms[norms == 0] = 1
-    return start + _shortest_solution(atoms / norms, targets - atoms @ start) / norms[:, None]
+    step = _shortest_solution(atoms / norms, targets - atoms @ start, rounding)
+    return start + step / norms[:, None]
 
 
-def _shortest_solution(atoms: Floats, targets: Floats) -> Floats:
+def _shortest_solution(atoms: Floats, targets: Floats, rounding: float) -> Floats:
     """The least-squares solution of least norm."""
     from scipy.linalg.lapack import dpocon, dposv
 
@@ -85,5 +90,5 @@ def _shortest_solution(atoms: Floats, targets: Floats) -> Floats:
     gram = atoms @ atoms.T if wide else atoms.T @ atoms
     factor, solution, failed = dposv(gram, targets if wide else atoms.T @ targets)
     if failed or dpocon(factor, np.linalg.norm(gram, 1))[0] < 1 / _LARGEST_CONDITION:
-        return np.linalg.lstsq(atoms, targets)[0]
+        return np.linalg.lstsq(atoms, targets, rcond=rounding * min(atoms.shape))[0]
     return atoms.T @ solution if wide else solution

@@ -107,7 +107,7 @@ class SparseGroupLasso(_Regressor):
     for ``n`` samples. With sample weights, the first term is half the weighted mean. At
     ``l1_ratio=1`` this is scikit-learn's Lasso; at ``l1_ratio=0`` without ``groups``, its
     MultiTaskLasso. ``X`` may be a SciPy sparse matrix, which stays sparse. Entries of ``y`` that
-    are masked or pandas' NA are left out.
+    are masked, pandas' NA or None are left out.
 
     Parameters
     ----------
@@ -294,7 +294,8 @@ def _without_gaps(X: Any) -> Any:
 
 
 def _fill_gaps(y: Any) -> tuple[Any, Flags | None]:
-    if not (is_masked(y) or is_pandas(y)):
+    may_hold_none = isinstance(y, list | tuple) or getattr(y, "dtype", None) == np.dtype(object)
+    if not (is_masked(y) or is_pandas(y) or may_hold_none):
         return y, None
     values, missing = with_gaps("y", y)
     return values if missing is None else np.where(missing, 0, values), missing

@@ -1,5 +1,7 @@
 """Input as people have it: masked arrays, data frames, and weights with labels."""
 
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,7 +145,8 @@ def test_coherence_and_the_coder_take_frames_and_labels():
 
 def test_a_table_of_objects_is_read_as_numbers():
     expected = solve(D, X, GROUPS).codes
-    np.testing.assert_allclose(solve(np.asarray(FRAME), X, GROUPS).codes, expected)
+    table = np.asarray(FRAME.assign(width=FRAME.width.map(Decimal)))
+    np.testing.assert_allclose(solve(table, X, GROUPS).codes, expected)
 
 
 @pytest.mark.parametrize(
@@ -152,6 +155,7 @@ def test_a_table_of_objects_is_read_as_numbers():
         ({"D": np.ma.masked_equal(D, D[2, 0])}, r"missing entry at D\[2, 0\]"),
         ({"D": FRAME.assign(age=pd.array([None] * 30, "Int64"))}, r"missing entry at D\[0, 1\]"),
         ({"D": FRAME.assign(age="12")}, r"got '12' at D\[0, 1\]"),
+        ({"D": FRAME.assign(age=1j)}, r"got 1j at D\[0, 1\]"),
         ({"D": FRAME.assign(age=pd.Timestamp(0))}, r"got Timestamp"),
         ({"X": pd.DataFrame(X).where(SEEN)}, "X must be finite"),
         ({"groups": np.ma.masked_equal([0, 1, 2, 2, 0], 1)}, r"missing entry at groups\[1\]"),

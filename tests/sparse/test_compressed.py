@@ -123,10 +123,13 @@ def test_numba_is_loaded_only_when_it_pays_and_needs_no_cache():
     script = """
 import sys
 import numpy as np
-from scipy import sparse
 from chisep.sparse import solve
 D = np.random.default_rng(0).standard_normal((200, 2000))
 solve(D, D[:, 0], range(2000), 20, 0)
+solve(D, D[:, :20], np.arange(2000) // 50, 20, 50, positive=True, solver="working-sets")
+assert "scipy" not in sys.modules
+
+from scipy import sparse
 solve(sparse.csc_array(D[:, :50]), D[:, 0], range(50), 20, 0)
 assert "numba" not in sys.modules
 

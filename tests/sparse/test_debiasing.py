@@ -34,6 +34,13 @@ def test_copies_of_an_atom_share_the_correction():
     np.testing.assert_allclose(refitted, [2, 3, 7])
 
 
+def test_atoms_that_differ_only_by_rounding_count_as_dependent():
+    rng = np.random.default_rng(0)
+    exact, x = rng.standard_normal((20, 3)) @ rng.standard_normal((3, 5)), rng.standard_normal(20)
+    expected = debias(exact, x, np.ones(5))
+    np.testing.assert_allclose(debias(exact.astype(np.float32), x, np.ones(5)), expected, atol=1e-4)
+
+
 def test_codes_of_another_shape_are_quoted():
     with pytest.raises(UsageError, match=r"\(3, 2\), got \(2, 3\)"):
         debias(np.ones((4, 3)), np.ones((4, 2)), np.ones((2, 3)))

@@ -62,8 +62,11 @@ def test_minimises_the_stated_objective(form, gaps, collaborative, positive):
 def test_a_missing_target_is_a_sample_left_out(model):
     seen = WEIGHTS > 0
     expected, score = model.fit(X[seen], y[seen]).coef_, model.score(X[seen], y[seen])
-    for target in (np.ma.array(y + 99 * ~seen, mask=~seen), pd.Series(y, dtype="Float64")[seen]):
-        target = target.reindex(range(60)) if isinstance(target, pd.Series) else target
+    for target in (
+        np.ma.array(y + 99 * ~seen, mask=~seen),
+        pd.Series(y, dtype="Float64").where(seen),
+        np.where(seen, y, None).tolist(),
+    ):
         np.testing.assert_allclose(model.fit(X, target).coef_, expected, atol=1e-8)
         assert model.score(X, target) == pytest.approx(score)
 

@@ -32,5 +32,6 @@ def describe_sounds(
         odds = (evidence[name] / max(against, LEAST_RIVAL)) ** SHARPNESS
         runner_up = rival if against > CLOSE * evidence[name] else None
         plays = find_passages(own, batches.hop, batches.duration)
-        parts.append(Part(name, name, round(odds / (1 + odds), 3), runner_up, plays))
+        confidence = round(odds / (1 + odds), 3)
+        parts.append(Part(name, name, confidence, runner_up, plays, pitched=False))
     return tuple(parts)

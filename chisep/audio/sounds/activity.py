@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chisep.arrays import Floats
-from chisep.audio.dictionaries.groups import group_activity
+from chisep.audio.dictionaries.groups import group_activity, group_necessity
 from chisep.audio.frames.features import COMPRESSION
 from chisep.audio.frames.threads import Threads
 from chisep.audio.sounds.batches import Batches
@@ -15,10 +15,12 @@ from chisep.progress import Progress
 
 # Neighbouring frames say the same, so naming codes only every fourth.
 STRIDE = 4
-# A group is active in a batch from this share of the strongest group's strength upwards.
-ACTIVE = 0.4
+# C-HiLasso's strongest groups, from this share of the first upwards, are candidates in a batch.
+MOST_CANDIDATES, CANDIDATE = 5, 0.15
+# One is active if the batch is coded this much worse without it.
+NEEDED = 0.045
 # Every further batch is another chance for a look-alike, so the bar rises with their number.
-ACTIVE_PER_DECADE, HIGHEST_BAR = 0.3, 0.9
+BAR_EXPONENT, HIGHEST_BAR = 0.5, 0.2
 # A batch this far (40 dB) below the loudest holds only the room.
 QUIETEST_BATCH = 0.01**COMPRESSION
 
@@ -31,7 +33,7 @@ class Activity(NamedTuple):
     by_frame : ndarray of shape (groups, coded frames)
         Each group's share of the code.
     by_batch : ndarray of shape (groups, batches)
-        The norm over a batch of each group's code, relative to the strongest group's.
+        Each candidate's `group_necessity`, and 0 for the other groups.
     """
 
     by_frame: Floats
@@ -43,8 +45,8 @@ class Activity(NamedTuple):
         heard = self.by_batch[:, self.by_batch.any(axis=0)]
         if not heard.size:
             return np.zeros(len(self.by_batch), np.float32)
-        bar = min(ACTIVE + ACTIVE_PER_DECADE * np.log10(heard.shape[1]), HIGHEST_BAR)
-        return np.maximum(heard.mean(axis=1) / ACTIVE, heard.max(axis=1) / bar)
+        bar = min(NEEDED * heard.shape[1] ** BAR_EXPONENT, HIGHEST_BAR)
+        return np.maximum(np.median(heard, axis=1) / NEEDED, heard.max(axis=1) / bar)
 
     @property
     def active(self) -> NDArray[np.bool_]:
@@ -61,11 +63,20 @@ def measure_activity(
         batches.read(span)[::STRIDE] * (batches.levels[span].max() > quietest) for span in spans
     )
     by_frame, by_batch = [], []
-    for codes in threads.map(lambda frames: group_activity(frames, atoms), sampled):
+    for codes, necessity in threads.map(lambda frames: examine(frames, atoms), sampled):
         by_frame.append(codes / np.maximum(codes.sum(axis=0), 0.3))
-        by_batch.append(relative_strength(codes))
+        by_batch.append(necessity)
         progress("Listening", len(by_batch) / len(spans))
     return Activity(np.hstack(by_frame), np.array(by_batch).T)
+
+
+def examine(frames: Floats, dictionaries: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Return one batch's `group_activity`, and the `group_necessity` of its candidates."""
+    codes = group_activity(frames, dictionaries)
+    strength, necessity = relative_strength(codes), np.zeros(len(codes), np.float32)
+    candidates = [g for g in np.argsort(-strength)[:MOST_CANDIDATES] if strength[g] > CANDIDATE]
+    necessity[candidates] = group_necessity(frames, [dictionaries[g] for g in candidates])
+    return codes, necessity
 
 
 def relative_strength(codes: Floats) -> Floats:

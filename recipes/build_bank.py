@@ -1,10 +1,10 @@
 """Build the built-in bank: play recorded notes as solo phrases, and hand those to `chisep.train`.
 
-python -m recipes.build_bank NOTES BANK.npz --general-user GeneralUser.sf2
+python -m recipes.build_bank WORK chisep/audio/instruments/builtin.npz
 
 Single notes would show neither an instrument's usual register nor whether it plays chords.
-With --general-user, half of the phrases are played by three soundfonts, which widens each
-instrument beyond the one to three players recorded. The bank that ships was built with it.
+WORK holds the palette of `recipes.networks.palette`, whose soundfonts widen each instrument beyond
+the few players recorded.
 """
 
 import argparse
@@ -12,14 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from chisep import train
+from chisep import Bank, train
 from chisep.arrays import Floats
+from chisep.audio.hearing.candidates import KNOWN_INSTRUMENTS
 from recipes.networks.compose import Song
-from recipes.networks.palette import COMMON, RATE, Palette, make_palette
+from recipes.networks.palette import RATE, Palette, load_palette
 from recipes.networks.perform import Room, background, perform, play_drums
 
 # Each phrase has its own player and room; it takes this many for their quirks to average out.
-PHRASES = 160
+PHRASES = 120
 
 
 def phrase(instrument: str, palette: Palette, rng: np.random.Generator) -> Floats:
@@ -34,17 +35,17 @@ def phrase(instrument: str, palette: Palette, rng: np.random.Generator) -> Float
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("notes", type=Path, help="<instrument>/<library>-<pitch>-<take>.ogg")
+    parser.add_argument("work", type=Path, help="the folder that holds the palette")
     parser.add_argument("output", type=Path)
-    parser.add_argument("--general-user", type=Path, help="the GeneralUser GS soundfont")
     args = parser.parse_args()
-    palette = make_palette([args.notes], args.general_user, COMMON)
-    rng = np.random.default_rng(0)
-    takes = {
-        name: [phrase(name, palette, rng) for _ in range(PHRASES)]
-        for name in sorted([*COMMON, "drums"])
-    }
-    train(takes, sample_rate=RATE, model="notes").save(args.output)
+    palette, rng, dictionaries = load_palette(args.work), np.random.default_rng(0), {}
+    for name in sorted([*KNOWN_INSTRUMENTS, "drums"]):
+        takes = [phrase(name, palette, rng) for _ in range(PHRASES)]
+        bank = train({name: takes}, sample_rate=RATE, model="notes")
+        dictionaries[name] = dict(bank.dictionaries[name])
+        if name in KNOWN_INSTRUMENTS:
+            dictionaries[name]["known_as"] = np.array(KNOWN_INSTRUMENTS.index(name), np.float32)
+    Bank(bank.kind, bank.settings, dictionaries).save(args.output)
 
 
 if __name__ == "__main__":

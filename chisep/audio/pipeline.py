@@ -97,7 +97,9 @@ def _notes(
         line_up = choose_line_up(hearing, instruments, score.instruments if score else names)
         guide = spools.enter_context(follow_score(hearing, line_up.players, score, aligning))
         hearing = guide.hearing
-        tracks = spools.enter_context(track(hearing, line_up.players, tracking, guide.prior))
+        tracks = spools.enter_context(
+            track(hearing, line_up.players, tracking, guide.prior, line_up.sketch)
+        )
         parts = name_parts(hearing, tracks, line_up, instruments)
         parts = write_down(hearing, tracks, parts, guide.written)
 

@@ -233,17 +233,12 @@ def render_scene(seed: int, sources: Sources) -> Scene:
     return Scene(frames, names, np.moveaxis(shares[:-1], 0, -1), np.stack(sounding, axis=-1))
 
 
-def load_scenes(work: Path):
-    for path in sorted(work.glob("concerts-*")):
-        yield from (Scene(*fields) for fields in joblib.load(path))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="the folder that holds the palette")
     parser.add_argument("rooms", type=Path, help="impulse responses, as FLAC")
     parser.add_argument("phrases", type=Path, help="one folder of solo playing per instrument")
-    parser.add_argument("--scenes", type=int, default=6000)
+    parser.add_argument("--scenes", type=int, default=4000)
     args = parser.parse_args()
     sources = load_sources(args.work, args.rooms, args.phrases)
     for first in range(0, args.scenes, SCENES_PER_FILE):

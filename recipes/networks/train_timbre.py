@@ -16,6 +16,7 @@ from chisep.audio.hearing.timbre import OUTPUT_SIZES, TIMBRE_SIZE
 from recipes.networks.candidates import Candidates, load_candidates
 from recipes.networks.fitting import fit
 from recipes.networks.palette import INSTRUMENTS
+from recipes.networks.perceptron import Perceptron
 
 # Where `timbre_features` puts each harmonic's height, its skirts and the floor below it.
 HEIGHT_BLOCKS = (0, 3, 4)
@@ -33,40 +34,20 @@ PROTOTYPE_MEMORY = 0.98
 TILT = (-2.5, 1.2)
 
 
-class TimbreNetwork(torch.nn.Module):
-    """`describe_timbres` with gradients, on standardised features."""
+class TimbreNetwork(Perceptron):
+    """`describe_timbres` with gradients."""
 
     def __init__(self, sample: torch.Tensor) -> None:
-        super().__init__()
-        self.mean, self.deviation = sample.mean(0), sample.std(0) + 0.02
-        self.first = torch.nn.Linear(sample.shape[1], WIDTH)
-        self.hidden = torch.nn.ModuleList(torch.nn.Linear(WIDTH, WIDTH) for _ in range(DEPTH))
-        self.out = torch.nn.Linear(WIDTH, sum(OUTPUT_SIZES))
+        super().__init__(sample, WIDTH, DEPTH, sum(OUTPUT_SIZES))
         # Register alone often says who plays; with this to hand, fingerprints need not repeat it.
         self.same_player_by_interval = Parameter(torch.linspace(0.5, -4, 37))
         # An instrument's prototype is its mean timbre, which is all that a bank can learn later.
         self.centres = 0.3 * torch.randn(len(INSTRUMENTS), TIMBRE_SIZE)
 
-    def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        standard = (features - self.mean) / self.deviation
+    def describe(self, features: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        standard = self.standardise(features)
         standard += (torch.rand_like(standard) - 0.5) * (INPUT_NOISE * 12**0.5)
-        with torch.autocast("cpu", torch.bfloat16):
-            state = self.first(standard).relu()
-            for layer in self.hidden:
-                state = state + layer(state).relu()
-            return self.out(state).float().split(OUTPUT_SIZES, -1)
-
-    def export(self) -> dict[str, np.ndarray]:
-        first = self.first.weight / self.deviation
-        weights = {
-            "first": first.T,
-            "first_bias": self.first.bias - first @ self.mean,
-            "hidden": torch.stack([layer.weight.T for layer in self.hidden]),
-            "hidden_bias": torch.stack([layer.bias for layer in self.hidden]),
-            "out": self.out.weight.T,
-            "out_bias": self.out.bias,
-        }
-        return {name: value.detach().half().contiguous().numpy() for name, value in weights.items()}
+        return self(standard).split(OUTPUT_SIZES, -1)
 
 
 def tilted(features: torch.Tensor) -> torch.Tensor:
@@ -85,7 +66,7 @@ def draw_odds(real: torch.Tensor) -> torch.Tensor:
 
 def losses_of(model: TimbreNetwork, batch: Candidates) -> dict[str, torch.Tensor]:
     features, pitch, shares, instrument, player = map(torch.from_numpy, batch)
-    presence, share_logits, timbre, fingerprint = model(tilted(features.float()))
+    presence, share_logits, timbre, fingerprint = model.describe(tilted(features.float()))
     used = pitch > 0
     real = used & (instrument >= 0)
 

@@ -28,10 +28,13 @@ class Spectra(NamedTuple):
         The root of the mean power over channels, which anti-phase channels cannot cancel.
     balance : ndarray
         Where that power lies, from -1 (first channel) to 1 (last); 0 for mono.
+    phase : ndarray
+        How far the first channel leads the second, in radians; 0 for mono.
     """
 
     magnitudes: Floats
     balance: Floats
+    phase: Floats
 
 
 class Stft:
@@ -97,7 +100,7 @@ class Stft:
 def on_grid(block: Complexes) -> Spectra:
     """Reduce a block of (channels, frames, bins) to the common grid."""
     channels, frames, bins = block.shape
-    spectra = Spectra(*np.zeros((2, frames, BINS), np.float32))
+    spectra = Spectra(*np.zeros((3, frames, BINS), np.float32))
     each = abs(block[..., :BINS])
     if channels == 1:
         spectra.magnitudes[:, :bins] = each[0]
@@ -109,6 +112,8 @@ def on_grid(block: Complexes) -> Spectra:
     sides = np.linspace(-1, 1, channels, dtype=np.float32)
     spectra.magnitudes[:, :bins] = loudest * np.sqrt(total / channels)
     spectra.balance[:, :bins] = np.einsum("c,ctf->tf", sides, power) / np.maximum(total, 1)
+    first, second = block[:2, :, :BINS] * (1 / loudest)
+    spectra.phase[:, :bins] = np.angle(first * second.conj())
     return spectra
 
 

@@ -13,6 +13,7 @@ from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, hertz
 from chisep.audio.frames.stft import Spectra
 from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.bands import BANDS
+from chisep.audio.hearing.location import PLACED_HARMONICS, locate
 from chisep.audio.hearing.loudness import LOWEST_BIN, frame_levels, local_level, log_spectra
 from chisep.audio.hearing.peaks import SLOTS, find_peaks
 from chisep.audio.hearing.pitch import pitch_salience
@@ -26,6 +27,14 @@ from chisep.audio.hearing.timbre import (
 
 Frames = NDArray[np.void]
 
+# The note network's outputs. Banks refer to them by position, so the list may only grow.
+KNOWN_INSTRUMENTS = (
+    *("violin", "viola", "cello", "double-bass", "flute", "oboe", "clarinet", "bassoon"),
+    *("saxophone", "horn", "trumpet", "trombone", "tuba", "voice", "bass-guitar", "guitar"),
+    *("piano", "accordion", "banjo", "bass-clarinet", "harp", "harpsichord", "marimba"),
+    "vibraphone",
+)
+
 # A frame's candidate notes fill its slots from the lowest pitch up; an empty slot is all zeros.
 FRAME = np.dtype(
     [
@@ -37,10 +46,16 @@ FRAME = np.dtype(
         ("presence", "f4", SLOTS),
         ("amplitude", "f4", SLOTS),
         ("pan", "f4", SLOTS),
+        ("placing", "f2", SLOTS),  # How well this frame shows where the note stands.
+        ("phases", "f2", (SLOTS, 2 * PLACED_HARMONICS)),  # Between the channels, as phasors.
         ("partials", "f2", (SLOTS, HARMONICS)),  # The note's own amplitude at each harmonic.
         ("clarity", "f2", (SLOTS, HARMONICS)),  # That, as a share of the mix's amplitude there.
         ("timbre", "f2", (SLOTS, TIMBRE_SIZE)),
         ("fingerprint", "f2", (SLOTS, FINGERPRINT_SIZE)),
+        # What `recognise` adds, from whole notes.
+        ("identity", "f2", (SLOTS, len(KNOWN_INSTRUMENTS))),
+        ("character", "f2", (SLOTS, FINGERPRINT_SIZE)),
+        ("real", "f2", SLOTS),
     ]
 )
 
@@ -70,10 +85,12 @@ def _hear_window(window: tuple[Floats, slice]) -> Frames:
     rows, own = window
     spectra = Spectra(*np.ascontiguousarray(rows.swapaxes(0, 1)))
     logs = log_spectra(spectra.magnitudes)
-    salience = pitch_salience(logs, _weights("pitch"))
+    salience = pitch_salience(logs, load_network("pitch"))
     peaks = find_peaks(logs, salience)
     chosen = (own.start <= peaks.frame) & (peaks.frame < own.stop)
-    timbres = describe_timbres(timbre_features(logs, salience, peaks, chosen), _weights("timbre"))
+    timbres = describe_timbres(
+        timbre_features(logs, salience, peaks, chosen), load_network("timbre")
+    )
 
     frames = np.zeros(len(logs), FRAME)
     frames["level"] = local_level(spectra.magnitudes)
@@ -88,25 +105,23 @@ def _hear_window(window: tuple[Floats, slice]) -> Frames:
     bins = np.outer(hertz(pitch) / BIN_HERTZ, np.arange(1, HARMONICS + 1)).astype(np.float32)
     nearby = (read_spectra(relative, frame[:, None], np.rint(bins) + step) for step in (-1, 0, 1))
     partials = timbres.shares * np.sqrt(sum(part**2 for part in nearby) / NOISE_BANDWIDTH)
-    # A harmonic tells where its note stands only so far as the note has it to itself.
-    trust = timbres.shares**8 * np.sqrt(partials) + 1e-12
-    balance = read_spectra(spectra.balance, frame[:, None], bins)
     notes = {
         "pitch": pitch,
         "presence": timbres.presence,
         "amplitude": np.linalg.norm(partials, axis=1) * NOISE_BANDWIDTH**0.5,
-        "pan": (trust * balance).sum(axis=1) / trust.sum(axis=1),
         "partials": partials,
         "clarity": timbres.shares,
         "timbre": timbres.timbre,
         "fingerprint": timbres.fingerprint,
     }
+    if spectra.balance.any() or spectra.phase.any():
+        notes |= locate(spectra, frame, bins, partials, timbres.shares)._asdict()
     for field, values in notes.items():
         frames[field][frame, peaks.slot[chosen]] = values
     return frames[own]
 
 
 @cache
-def _weights(network: str) -> dict[str, Floats]:
+def load_network(network: str) -> dict[str, Floats]:
     with np.load(Path(__file__).parent / f"{network}.npz") as stored:
         return {name: array.astype(np.float32) for name, array in stored.items()}

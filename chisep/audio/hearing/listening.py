@@ -11,6 +11,7 @@ from chisep.audio.frames.spool import Spool
 from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.candidates import FRAME, Frames, hear
 from chisep.audio.hearing.pauses import pause_level, without_the_room
+from chisep.audio.hearing.recognition import recognise
 from chisep.progress import Progress
 
 
@@ -39,10 +40,10 @@ class Hearing(NamedTuple):
 
 @contextmanager
 def listen(spectrogram: Spectrogram, threads: Threads, progress: Progress) -> Iterator[Hearing]:
-    """Run both networks over ``spectrogram``. The records are deleted when the block ends."""
+    """Run the networks over ``spectrogram``. The records are deleted when the block ends."""
     with closing(Spool(FRAME)) as frames:
         levels = []
-        for block in hear(spectrogram.blocks, threads):
+        for block in recognise(hear(spectrogram.blocks, threads)):
             frames.append(block)
             levels.append(block["level"].copy())
             progress("Listening", len(frames) * spectrogram.hop / spectrogram.duration)

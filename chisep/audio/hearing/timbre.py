@@ -47,12 +47,17 @@ class Timbres(NamedTuple):
     fingerprint: Floats
 
 
-def describe_timbres(features: Floats, weights: Mapping[str, Floats]) -> Timbres:
-    """Run the timbre network, a residual perceptron, on the rows of `timbre_features`."""
+def perceptron(features: Floats, weights: Mapping[str, Floats]) -> Floats:
+    """Run a residual perceptron on the rows of ``features``."""
     state = rectify(features @ weights["first"] + weights["first_bias"])
     for matrix, bias in zip(weights["hidden"], weights["hidden_bias"], strict=True):
         state += rectify(state @ matrix + bias)
-    out = state @ weights["out"] + weights["out_bias"]
+    return state @ weights["out"] + weights["out_bias"]
+
+
+def describe_timbres(features: Floats, weights: Mapping[str, Floats]) -> Timbres:
+    """Run the timbre network on the rows of `timbre_features`."""
+    out = perceptron(features, weights)
     presence, shares, timbre, fingerprint = np.split(out, np.cumsum(OUTPUT_SIZES)[:-1], axis=1)
     return Timbres(sigmoid(presence[:, 0]), sigmoid(shares), timbre, fingerprint)
 

@@ -62,7 +62,7 @@ ENSEMBLES = (
     _usual("flute oboe clarinet bassoon", 3, "wind quartet", "woodwind quartet"),
     _usual("flute violin viola cello", 2, "flute quartet"),
     _usual("oboe violin viola cello", 1.5, "oboe quartet"),
-    _usual("saxophone saxophone saxophone saxophone", 4, "saxophone quartet", "sax quartet"),
+    _usual("saxophone saxophone saxophone saxophone", 2, "saxophone quartet", "sax quartet"),
     _usual("clarinet clarinet clarinet bass-clarinet", 1.5, "clarinet quartet"),
     _usual("trumpet trumpet horn trombone", 2, "brass quartet"),
     _usual("trumpet trumpet trombone trombone", 1.5),

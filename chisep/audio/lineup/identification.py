@@ -1,99 +1,118 @@
-"""Weigh which instrument each tracked player is, from all of its notes."""
+"""Name whole lines together, by their timbre, their range, and the ensembles that are usual."""
 
-import math
 from collections.abc import Mapping, Sequence
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from chisep.arrays import Floats
-from chisep.audio.hearing.candidates import Frames, audibility
+from chisep.audio.hearing.candidates import KNOWN_INSTRUMENTS, Frames, audibility
 from chisep.audio.instruments.model import Instrument
-from chisep.audio.tracking.assignment import assign, fit_profiles
-from chisep.audio.tracking.lines import Player
+from chisep.audio.instruments.names import spelling
+from chisep.audio.instruments.registers import sizes_of
+from chisep.audio.lineup.prior import Doubles, commonness, prior_of
 from chisep.audio.tracking.profiles import fit_of_notes, softmax, start_profiles
 
 # A player's notes share their errors, so all together are worth only this many independent ones,
 # and half of that after so many frames. Fitted so that confidence matches the rate of right names.
-INDEPENDENT_NOTES = 2.0
+INDEPENDENT_NOTES = 2.5
 HALF_WORTH_FRAMES = 30.0
-# Odds for a second player of one instrument, against a first.
-SECOND_DESK = 0.03
-# Names tried for each player beside its own, which wins a tie, as when nothing was heard.
-CANDIDATES, INCUMBENT = 3, 1.05
-# About this share of the power passes for strokes in music that has none.
-FALSE_STROKES = 0.005
+# An outsider must fit a note this much better, in log-likelihood, than the user's instruments.
+OUTSIDERS_HANDICAP = 2.5
+# Lines of one instrument are misheard alike: their likelihoods overlap by at least this much
+# (Bhattacharyya). Below that, the log-odds that they are one instrument fall this steeply.
+SAME_INSTRUMENT, UNLIKE = 0.95, 20.0
+# Each line's likeliest names are tried in so many combinations at most.
+MOST_WAYS = 20_000
 
 
-class NameEvidence:
-    """The running fit of each player's notes to every pitched instrument of a bank."""
+class Naming(NamedTuple):
+    """The likeliest names of some lines.
 
-    def __init__(self, instruments: Mapping[str, Instrument], players: int) -> None:
-        self._names = [name for name, each in instruments.items() if each.pitched]
-        self._candidates = start_profiles([instruments[name] for name in self._names])
-        self._fit = np.zeros((players, len(self._names)))
-        self._heard = np.zeros((players, 1))
+    Attributes
+    ----------
+    best : list of int
+        For each line, an index into `Candidates.names`.
+    chances : ndarray of shape (lines, candidates)
+        The probability of each name, given all the lines.
+    """
 
-    def add(self, frames: Frames, shares: Floats) -> None:
-        """Count the notes of ``frames`` by their ``shares`` (frames, SLOTS, players)."""
-        weights = shares * audibility(frames)[..., None]
-        fit = fit_of_notes(frames, self._candidates)[..., :-1]
-        self._fit += np.tensordot(weights, fit, axes=([0, 1], [0, 1]))
-        self._heard[:, 0] += weights.sum(axis=(0, 1))
-
-    def probabilities(self) -> list[dict[str, float]]:
-        """For each player, the probability of each instrument."""
-        chances = softmax(INDEPENDENT_NOTES * self._fit / (self._heard + HALF_WORTH_FRAMES))
-        return [dict(zip(self._names, row, strict=True)) for row in chances.tolist()]
+    best: list[int]
+    chances: Doubles
 
 
-def unpitched_chances(power: Floats) -> list[float]:
-    """For each row of ``power`` (instruments, frames), its share of the unpitched sound heard."""
-    mean = power.mean(axis=1)
-    return (mean / (mean.sum() + FALSE_STROKES)).tolist()
+class Candidates:
+    """The pitched instruments that a line may be: the bank's ``own``, and the ``outsiders``."""
+
+    def __init__(
+        self, own: Mapping[str, Instrument], outsiders: Mapping[str, Instrument], drums: bool
+    ) -> None:
+        taken = set(map(spelling, own))
+        others = {name: each for name, each in outsiders.items() if spelling(name) not in taken}
+        pitched = {name: each for name, each in {**own, **others}.items() if each.pitched}
+        self.names, self.instruments = list(pitched), list(pitched.values())
+        self.chordal = np.array([each.polyphonic for each in self.instruments], bool)
+        usual = {spelling(name): name for name in KNOWN_INSTRUMENTS}
+        self._kinds, self.drums = [usual.get(spelling(name), name) for name in pitched], drums
+        self.commonness = commonness(self._kinds, drums).astype(np.float32)
+
+        sizes = [sizes_of(each) for each in self.instruments]
+        self._profiles = start_profiles([size for each in sizes for size in each])
+        of_size = np.repeat(np.arange(len(sizes)), list(map(len, sizes)))
+        shares = np.array([share for each in sizes for share in each.values()], np.float32)
+        self._sizes = shares[:, None] * (of_size[:, None] == np.arange(len(sizes)))
+        self._handicap = np.float32(OUTSIDERS_HANDICAP) * np.isin(self.names, list(others))[of_size]
+
+    def fit(self, frames: Frames) -> Floats:
+        """Return each note's log-likelihood for each size of each candidate."""
+        return fit_of_notes(frames, self._profiles)[..., :-1] - self._handicap
+
+    def likelihood(self, fit: Floats) -> Floats:
+        """Turn ``fit`` into likelihoods, with one candidate after another along the last axis."""
+        return softmax(fit) @ self._sizes
+
+    def name(self, evidence: Floats, allowed: np.ndarray) -> Naming:
+        """Name lines from their summed `line_evidence`.
+
+        ``allowed`` (lines, candidates) says what each may be.
+        """
+        fit, heard = evidence[:, :-1].astype(float), evidence[:, -1:]
+        mean = fit / (heard + HALF_WORTH_FRAMES)
+        likelihood = (self.likelihood(INDEPENDENT_NOTES * mean) + 1e-30) * allowed
+        tried = min(int(MOST_WAYS ** (1 / len(fit))), len(self.names))
+        options = [
+            np.argsort(-row * self.commonness)[: min(tried, np.count_nonzero(row))]
+            for row in likelihood
+        ]
+        ways = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(fit))
+        odds = likelihood[np.arange(len(fit)), ways].prod(axis=1)
+        odds *= prior_of(ways, self._kinds, self.drums) * _alike(ways, self.likelihood(mean))
+        chances = np.array([np.bincount(each, odds, len(self.names)) for each in ways.T])
+        return Naming(ways[odds.argmax()].tolist(), chances / odds.sum())
+
+    def like(self, chordal: Sequence[bool]) -> np.ndarray:
+        """Allow players of chords only such instruments, and other players only the others."""
+        allowed = np.equal.outer(chordal, self.chordal)
+        return allowed | ~allowed.any(axis=1, keepdims=True)
 
 
-def rename(
-    names: Sequence[str],
-    chances: Sequence[Mapping[str, float]],
-    instruments: Mapping[str, Instrument],
-) -> list[str]:
-    """Return the names that are likeliest together. Nobody starts or stops playing chords."""
+def line_evidence(frames: Frames, fit: Floats, shares: Floats) -> Floats:
+    """Sum ``fit`` over each line's notes, given its ``shares`` (frames, SLOTS, lines).
 
-    def candidates(name: str, own: Mapping[str, float]) -> list[str]:
-        chordal = instruments[name].polyphonic
-        alike = [other for other in own if instruments[other].polyphonic == chordal]
-        return list(dict.fromkeys([name, *sorted(alike, key=own.__getitem__)[-CANDIDATES:]]))
-
-    def odds(choice: Sequence[str]) -> float:
-        fit = math.prod(own[name] for name, own in zip(choice, chances, strict=True))
-        fit *= INCUMBENT ** sum(new == old for new, old in zip(choice, names, strict=True))
-        return fit * SECOND_DESK ** (len(choice) - len(set(choice)))
-
-    return list(max(product(*map(candidates, names, chances)), key=odds))
+    Returns
+    -------
+    ndarray of shape (lines, sizes + 1)
+        The last column is the weight of the notes. The evidence of several blocks adds up.
+    """
+    weights = (shares * (audibility(frames) * frames["real"])[..., None]).reshape(
+        -1, shares.shape[-1]
+    )
+    return np.column_stack([weights.T @ fit.reshape(len(weights), -1), weights.sum(axis=0)])
 
 
-def name_from_lines(
-    passages: Frames, players: Sequence[Player], instruments: Mapping[str, Instrument]
-) -> list[Player]:
-    """Name detected players again from whole lines, which say more than single frames did."""
-    pitched = [player for player in players if player.instrument.pitched]
-    names = {player: player.name for player in pitched if player.name}
-    profiles = fit_profiles(passages, start_profiles([player.instrument for player in pitched]))
-    evidence = NameEvidence(instruments, len(names))
-    evidence.add(passages, assign(passages, profiles)[..., list(map(pitched.index, names))])
-    better = rename(list(names.values()), evidence.probabilities(), instruments)
-    renamed = {
-        old: Player(instruments[name], name) for old, name in zip(names, better, strict=True)
-    }
-    return [renamed.get(player, player) for player in players]
-
-
-def given_the_others(
-    name: str, chances: Mapping[str, float], names: Sequence[str]
-) -> dict[str, float]:
-    """Make the player of ``name`` less likely to be what another of ``names`` already is."""
-    taken = set(names) - {name}
-    odds = {other: chance * SECOND_DESK ** (other in taken) for other, chance in chances.items()}
-    total = sum(odds.values())
-    return {other: each / total for other, each in odds.items()}
+def _alike(ways: np.ndarray, likelihood: Floats) -> Doubles:
+    """Weigh ``ways`` (ways, lines) down where they give one name to lines that sound different."""
+    root = np.sqrt(likelihood / likelihood.sum(axis=1, keepdims=True))
+    unlike = np.maximum(SAME_INSTRUMENT - root @ root.T, 0)
+    same = ways[:, :, None] == ways[:, None, :]
+    return np.exp(-UNLIKE / len(root) * (same.reshape(len(ways), -1) @ unlike.ravel()) / 2)

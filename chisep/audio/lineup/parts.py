@@ -11,12 +11,7 @@ from chisep.audio.dictionaries.unpitched import unpitched_shares
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.instruments.model import Instrument
 from chisep.audio.lineup.detection import Part
-from chisep.audio.lineup.identification import (
-    NameEvidence,
-    given_the_others,
-    rename,
-    unpitched_chances,
-)
+from chisep.audio.lineup.identification import line_evidence
 from chisep.audio.lineup.search import LineUp
 from chisep.audio.tracking.lines import TRACKED_FRAMES, Player, Tracks, read_tracks
 
@@ -26,6 +21,10 @@ CLOSE = 0.33
 SOUNDING = 0.01
 # In seconds: a shorter silence is a breath, and a shorter sound is a slip of the tracker.
 SHORTEST_REST, SHORTEST_PASSAGE = 1.0, 0.2
+# A player who comes in after another of the same instrument is numbered as if this much lower.
+LATE_SEMITONES = 2.0
+# About this share of the power passes for strokes in music that has none.
+FALSE_STROKES = 0.005
 
 
 class _Evidence(NamedTuple):
@@ -39,7 +38,7 @@ class _Evidence(NamedTuple):
     power : ndarray of shape (frames,)
         Relative to the music nearby.
     middle : float
-        Its mean MIDI pitch; 0 if it has none.
+        Its mean MIDI pitch, weighted by power; 0 if it has none.
     """
 
     instrument: str
@@ -63,7 +62,7 @@ def name_parts(
         player: find_passages(each.power, hearing.hop, hearing.duration)
         for player, each in heard.items()
     }
-    waiting = sorted(heard, key=lambda player: 0 if tracks.scored else -heard[player].middle)
+    waiting = list(heard) if tracks.scored else _from_the_top(heard, plays)
     known, wanted = list(instruments), [player.name for player in line_up.players if player.name]
     if not line_up.given:
         waiting = [player for player in waiting if plays[player]]
@@ -81,21 +80,35 @@ def name_parts(
 def _pitched(
     hearing: Hearing, tracks: Tracks, line_up: LineUp, instruments: Mapping[str, Instrument]
 ) -> dict[Player, _Evidence]:
-    named = {player: player.name for player in tracks.lines if player.name}
-    columns = [tracks.lines[player].column for player in named]
-    evidence, power = NameEvidence(instruments, len(named)), []
+    players, candidates = list(tracks.lines), line_up.candidates
+    if not any(player.name for player in players):
+        return {}
+    evidence, power, pitches = [], [], []
     for frames, shares in read_tracks(hearing, tracks):
-        evidence.add(frames, shares[..., columns])
-        power.append(np.einsum("ts,tsp->pt", frames["amplitude"] ** 2, shares[..., columns]))
-    chances, names = evidence.probabilities(), list(named.values())
-    if not line_up.given:
-        names = rename(names, chances, instruments)
-    return {
-        player: _Evidence(
-            name, given_the_others(name, own, names), row, tracks.lines[player].middle
+        evidence.append(line_evidence(frames, candidates.fit(frames), shares[..., :-1]))
+        power.append(np.einsum("ts,tsp->pt", frames["amplitude"] ** 2, shares[..., :-1]))
+        pitches.append(
+            np.tensordot(frames["pitch"] * frames["amplitude"] ** 2, shares[..., :-1], 2)
         )
-        for player, name, own, row in zip(named, names, chances, np.hstack(power), strict=True)
-    }
+    powers = np.hstack(power)
+    middles = np.sum(pitches, axis=0) / (powers.sum(axis=1) + 1e-9)
+    allowed = candidates.like([player.instrument.polyphonic for player in players])
+    allowed |= [[player.name == name for name in candidates.names] for player in players]
+    naming = candidates.name(np.sum(evidence, axis=0), allowed)
+    heard = {}
+    for player, best, chances, row, middle in zip(
+        players, naming.best, naming.chances.tolist(), powers, middles, strict=True
+    ):
+        if player.name:
+            own = {
+                n: each
+                for n, each in zip(candidates.names, chances, strict=True)
+                if n in instruments
+            }
+            renamed = not line_up.given and candidates.names[best] in own
+            name = candidates.names[best] if renamed else player.name
+            heard[player] = _Evidence(name, own, row, middle)
+    return heard
 
 
 def _unpitched(
@@ -115,11 +128,26 @@ def _unpitched(
             for block, _ in hearing.frames.windows(TRACKED_FRAMES, 0)
         ]
     )
-    chances = dict(zip(rivals, unpitched_chances(power), strict=True))
+    mean = power.mean(axis=1)
+    chances = dict(zip(rivals, (mean / (mean.sum() + FALSE_STROKES)).tolist(), strict=True))
     return {
         player: _Evidence(name, chances, power[list(rivals).index(name)])
         for player, name in named.items()
     }
+
+
+def _from_the_top(
+    heard: Mapping[Player, _Evidence], plays: Mapping[Player, Sequence[tuple[float, float]]]
+) -> list[Player]:
+    """Order the players by pitch. Of two who share a register, the first desk usually begins."""
+    entry = {player: passages[0][0] if passages else np.inf for player, passages in plays.items()}
+
+    def height(player: Player) -> float:
+        desks = (other for other in heard if heard[other].instrument == heard[player].instrument)
+        late = entry[player] > min(entry[other] for other in desks) + SHORTEST_REST
+        return heard[player].middle - LATE_SEMITONES * late
+
+    return sorted(heard, key=height, reverse=True)
 
 
 def _number_repeats(instruments: Sequence[str], taken: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The line-up stage: choose the instruments that play, and how many of each.
+"""The line-up stage: count the players, follow that many lines, and name the whole lines.
 
 A recording may hold players who are not in the user's bank or line-up. These outsiders are
 followed like anyone else, as built-in instruments, so that their notes end in the residual.
@@ -10,123 +10,147 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chisep.arrays import Floats
 from chisep.audio.dictionaries.unpitched import band_power, share_of_power, stroke_power
 from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.instruments.loading import load_bank
 from chisep.audio.instruments.model import Instrument, read_instruments
-from chisep.audio.instruments.names import spelling
 from chisep.audio.lineup.active_set import find_active_set
+from chisep.audio.lineup.counting import Count, count_players, mixture, sounding
 from chisep.audio.lineup.detection import ActiveSet
-from chisep.audio.lineup.identification import name_from_lines
-from chisep.audio.lineup.likelihood import LineUpModel, loud_presence
+from chisep.audio.lineup.following import follow_unnamed
+from chisep.audio.lineup.identification import Candidates, Naming, line_evidence
 from chisep.audio.tracking.lines import PASSAGE_FRAMES, PASSAGES, Player
 
-# Frames spread over the whole recording, for the active set and for the search.
-ACTIVE_SET_FRAMES, LINE_UP_FRAMES = 240, 600
-# A pitched instrument is considered from this share of the active set upwards.
-SHORTLIST_SHARE = 0.01
-# An unpitched one plays from this share upwards. A drum kit has twice that or more.
+# Frames spread over the whole recording, for the active set and for the strokes of a drummer.
+ACTIVE_SET_FRAMES, STROKE_FRAMES = 240, 600
+# An unpitched instrument plays from this share of the active set upwards. A kit has twice that.
 UNPITCHED_SHARE = 0.012
-# The search's cost doubles with each player, and a frame holds only eight notes.
-MOST_DETECTED = 7
-# An outsider must fit a note this much better, in log-likelihood, than the user's instruments.
-OUTSIDERS_HANDICAP = 2.5
-# A named line-up is doubted once this share of the frames has more notes than it can play,
-CROWDED_FRAMES = 0.18
-# or once strokes hold this share of the power and it has nothing to strike.
+# If notes sound in this share of the frames, strokes must keep this share of those frames' power,
+# each frame counting for no more than this. Bands have 0.012 or more, and singers 0.006 or less.
+SOME_NOTES, STEADY_STROKES, FULL_STROKE = 0.2, 0.008, 0.03
+# A line-up that has nothing to strike gets a drummer once strokes hold this share of the power.
 OUTSIDERS_STROKES = 0.02
+# A named line-up is doubted once this share of the frames has more notes than it can play.
+CROWDED_FRAMES = 0.18
+# Nobody plays unless there are this many frames with a sure note.
+FEWEST_FRAMES = 8
+# When a note is weighed between chords and lines, its own fit counts by this power, and the
+# instruments' shares of all notes by that. In full, a piano's share would drown a bassoon under it.
+NOTE_POWER, SHARE_POWER = 1.3, 0.3
 
 
 class LineUp(NamedTuple):
-    """Who plays, whether the user said so, and how much of each instrument C-HiLasso found."""
+    """Who plays.
+
+    Attributes
+    ----------
+    players : tuple of Player
+    given : bool
+        Whether the user said so.
+    active_set : ActiveSet
+        How much of each instrument C-HiLasso found.
+    candidates : Candidates
+        What a pitched player might be.
+    sketch : ndarray of shape (frames, SLOTS, pitched players), or None
+        Their shares of the sampled passages, if they were followed in order to be named.
+    """
 
     players: tuple[Player, ...]
     given: bool
     active_set: ActiveSet
+    candidates: Candidates
+    sketch: Floats | None = None
+
+
+class _Lines(NamedTuple):
+    count: Count
+    shares: Floats
+    naming: Naming
 
 
 def choose_line_up(
     hearing: Hearing, instruments: Mapping[str, Instrument], names: Sequence[str] | None
 ) -> LineUp:
     """Take the players that ``names`` gives, or else find them among ``instruments``."""
-    active_set = find_active_set(hearing.sample(ACTIVE_SET_FRAMES), instruments)
-    frames = hearing.sample(LINE_UP_FRAMES)
+    spread = hearing.sample(ACTIVE_SET_FRAMES)
+    active_set = find_active_set(spread, instruments)
+    passages = hearing.sample(PASSAGES, PASSAGE_FRAMES)
+    known = names or _unpitched(spread, active_set, instruments)
+    players = [Player(instruments[name], name) for name in known]
+    players += _drummer(hearing.sample(STROKE_FRAMES), players)
+    drums = any(each.instrument.struck and not each.instrument.pitched for each in players)
+    candidates = Candidates(instruments, _builtin(), drums)
     if names:
-        players = _complete(frames, instruments, names)
-    else:
-        players = _detect(frames, instruments, active_set)
-        players = name_from_lines(hearing.sample(PASSAGES, PASSAGE_FRAMES), players, instruments)
-    return LineUp(tuple(players), bool(names), active_set)
+        players += _outsiders(passages, players, candidates)
+        return LineUp(tuple(players), True, active_set, candidates)
+    lines = _find_lines(passages, candidates)
+    for index in lines.naming.best if lines else ():
+        name = candidates.names[index]
+        players.append(Player(candidates.instruments[index], name if name in instruments else None))
+    return LineUp(tuple(players), False, active_set, candidates, lines.shares if lines else None)
 
 
-def _detect(
-    frames: Frames, instruments: Mapping[str, Instrument], active_set: ActiveSet
-) -> list[Player]:
-    used = dict(zip(active_set.instruments, active_set.strength.mean(axis=1), strict=True))
-    least = SHORTLIST_SHARE * sum(used.values())
-    shortlist = [name for name, each in instruments.items() if each.pitched and used[name] > least]
-    own = set(map(spelling, instruments))
-    others = [
-        each for name, each in _builtin().items() if each.pitched and spelling(name) not in own
+def _unpitched(
+    frames: Frames, active_set: ActiveSet, instruments: Mapping[str, Instrument]
+) -> list[str]:
+    return [
+        name
+        for name, shares in zip(active_set.instruments, active_set.strength, strict=True)
+        if not instruments[name].pitched
+        and shares.mean() > UNPITCHED_SHARE
+        and (not instruments[name].struck or _keeps_time(frames, shares))
     ]
-    chosen = _search(frames, [instruments[name] for name in shortlist], others, fixed=False)
-    names = [shortlist[index] for index in chosen if index < len(shortlist)]
-    names += [
-        n for n, each in instruments.items() if not each.pitched and used[n] > UNPITCHED_SHARE
-    ]
-    outsiders = [others[index - len(shortlist)] for index in chosen if index >= len(shortlist)]
-    outsiders += _drummer(frames, [instruments[name] for name in names])
-    return [Player(instruments[name], name) for name in names] + list(map(Player, outsiders))
 
 
-def _complete(
-    frames: Frames, instruments: Mapping[str, Instrument], names: Sequence[str]
-) -> list[Player]:
-    """Take the user's line-up, and add outsiders only if it plainly cannot play all there is."""
-    players = [instruments[name] for name in names]
-    pitched = [each for each in players if each.pitched]
-    outsiders = _drummer(frames, players)
-    crowded = np.mean(loud_presence(frames).sum(axis=1) > len(pitched) + 0.5) > CROWDED_FRAMES
-    if crowded and len(pitched) < MOST_DETECTED and not any(each.polyphonic for each in pitched):
-        others = [each for each in (_builtin() | dict(instruments)).values() if each.pitched]
-        added = _search(frames, pitched, others, fixed=True)[len(pitched) :]
-        outsiders += [others[index - len(pitched)] for index in added]
-    return [Player(instruments[name], name) for name in names] + list(map(Player, outsiders))
+def _keeps_time(frames: Frames, strokes: Floats) -> bool:
+    """A drummer plays on through the notes. A singer's consonants and breaths fall between them."""
+    notes = sounding(frames).max(axis=1) > 0.5
+    return (
+        notes.mean() < SOME_NOTES or np.minimum(strokes[notes], FULL_STROKE).mean() > STEADY_STROKES
+    )
 
 
-def _search(
-    frames: Frames, own: list[Instrument], others: list[Instrument], *, fixed: bool
-) -> list[int]:
-    """Add, drop or swap one player at a time for as long as that explains ``frames`` better.
-
-    Returns indices into ``own + others``. If ``fixed``, they start with each of ``own``, once.
-    """
-    frames = frames[frames["presence"].max(axis=1) > 0.5]
-    line_up = list(range(len(own))) if fixed else []
-    if not len(frames) or not own + others:
-        return line_up
-    handicap = np.repeat(np.array([0, OUTSIDERS_HANDICAP], np.float32), [len(own), len(others)])
-    model = LineUpModel(frames, own + others, handicap)
-    kept, free = len(line_up), range(len(line_up), len(handicap))
-    while True:
-        fewer = [line_up[:index] + line_up[index + 1 :] for index in range(kept, len(line_up))]
-        more = [[*line_up, new] for new in free if len(line_up) < MOST_DETECTED]
-        best = max([line_up, *fewer, *more], key=model.score)
-        if best is line_up:
-            best = max(
-                [line_up, *([*rest, new] for rest in fewer for new in free)], key=model.score
-            )
-        if best is line_up:
-            return line_up
-        line_up = best
+def _find_lines(frames: Frames, candidates: Candidates) -> _Lines | None:
+    """Count the pitched players, follow that many lines, and name them."""
+    if np.count_nonzero(sounding(frames).max(axis=1) > 0.5) < FEWEST_FRAMES:
+        return None
+    fit, chordal = candidates.fit(frames), candidates.chordal
+    likelihood = candidates.likelihood(NOTE_POWER * fit) * candidates.commonness
+    shares = mixture(frames, likelihood)
+    whose = likelihood * shares**SHARE_POWER + 1e-30
+    whose /= whose.sum(axis=-1, keepdims=True)
+    of_lines = whose[..., ~chordal].sum(axis=-1)
+    of_chords = whose[..., chordal][..., np.argsort(-shares[chordal])]
+    count = count_players(frames, of_lines, shares[chordal], candidates.drums)
+    lines = follow_unnamed(frames, count, of_lines, of_chords)
+    allowed = candidates.like([False] * count.lines + [True] * count.chords)
+    return _Lines(count, lines, candidates.name(line_evidence(frames, fit, lines), allowed))
 
 
-def _drummer(frames: Frames, players: Sequence[Instrument]) -> list[Instrument]:
-    if not all(each.pitched for each in players):
+def _outsiders(frames: Frames, players: Sequence[Player], candidates: Candidates) -> list[Player]:
+    """Add to the user's line-up, but only if it plainly cannot play all there is."""
+    pitched = [each for each in players if each.instrument.pitched]
+    crowded = np.mean(sounding(frames).sum(axis=1) > len(pitched) + 0.5) > CROWDED_FRAMES
+    if not crowded or any(each.instrument.polyphonic for each in pitched):
         return []
-    strokes = share_of_power(stroke_power(frames), band_power(frames)).mean()
-    return [_builtin()["drums"]] if strokes > OUTSIDERS_STROKES else []
+    if not (lines := _find_lines(frames, candidates)):
+        return []
+    # Each of the user's players takes the line that is likeliest to be theirs.
+    chances = lines.naming.chances[:, [candidates.names.index(each.name or "") for each in pitched]]
+    others = list(range(len(chances)))
+    for player in np.argsort(-chances.max(axis=0))[: len(others)]:
+        others.remove(others[chances[others, player].argmax()])
+    return [Player(candidates.instruments[lines.naming.best[line]]) for line in others]
+
+
+def _drummer(frames: Frames, players: Sequence[Player]) -> list[Player]:
+    if not all(each.instrument.pitched for each in players):
+        return []
+    strokes = share_of_power(stroke_power(frames), band_power(frames))
+    drummed = strokes.mean() > OUTSIDERS_STROKES and _keeps_time(frames, strokes)
+    return [Player(_builtin()["drums"])] if drummed else []
 
 
 @cache

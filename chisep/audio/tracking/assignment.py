@@ -8,7 +8,7 @@ import numpy as np
 from chisep.arrays import Floats
 from chisep.audio.hearing.candidates import Frames
 from chisep.audio.tracking.continuity import expectations, transitions
-from chisep.audio.tracking.profiles import Profiles, adapt, fit_of_notes, softmax
+from chisep.audio.tracking.profiles import Profiles, fit_of_notes, softmax
 from chisep.audio.tracking.voicing import Voicing, marginals
 
 # Frames overlap fourfold and repeat each other's errors, so each one's evidence is discounted.
@@ -20,8 +20,8 @@ UNISON = 0.03
 CHORD_NOTE, SECOND_NOTE, STRANGERS_NOTE = 2.0, 0.2, 0.02
 # The cost doubles with every line. Players beyond these are matched by timbre and register alone.
 MAX_LINES = 8
-# Turns between the two constraints, and rounds of fitting the players.
-ROUNDS, ADAPTATIONS = 3, 3
+# Turns between the two constraints.
+ROUNDS = 3
 # The share of its last message that a line keeps, so that two lines do not swap back and forth.
 DAMPING = 0.3
 
@@ -65,14 +65,6 @@ def assign(
     shares[:, :slots] *= np.maximum(1 - claimed, 0)
     shares[:, :slots, lines] += held / np.maximum(claimed, 1)
     return shares
-
-
-def fit_profiles(frames: Frames, start: Profiles, prior: Floats | None = None) -> Profiles:
-    """Fit the players to ``frames`` by expectation-maximisation."""
-    profiles = start
-    for _ in range(ADAPTATIONS if len(start.order) else 0):
-        profiles = adapt(start, frames, assign(frames, profiles, prior, roughly=True)[..., :-1])
-    return profiles
 
 
 def _propagate(voicing: Voicing, pitch: Floats, rounds: int) -> Floats:

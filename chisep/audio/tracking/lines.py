@@ -5,13 +5,15 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from chisep.arrays import Floats
 from chisep.audio.frames.spool import Spool
 from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.hearing.peaks import SLOTS
-from chisep.audio.instruments.model import SEMITONES, Instrument
-from chisep.audio.tracking.assignment import assign, fit_profiles
+from chisep.audio.instruments.model import Instrument
+from chisep.audio.tracking.fitting import fit_players, follow
 from chisep.audio.tracking.profiles import start_profiles
 from chisep.progress import Progress
 
@@ -30,10 +32,9 @@ class Player:
 
 
 class Line(NamedTuple):
-    """A pitched player's column of the shares, mean MIDI pitch, and place from left to right."""
+    """A pitched player's column of the shares, and place from left to right."""
 
     column: int
-    middle: float
     pan: float
 
 
@@ -60,28 +61,30 @@ class Tracks(NamedTuple):
 
 @contextmanager
 def track(
-    hearing: Hearing, players: Sequence[Player], progress: Progress, prior: Spool | None = None
+    hearing: Hearing,
+    players: Sequence[Player],
+    progress: Progress,
+    prior: Spool | None = None,
+    sketch: Floats | None = None,
 ) -> Iterator[Tracks]:
     """Share out every note among ``players``. The shares are deleted when the block ends.
 
     ``prior`` is what a score says: for each frame, the log-odds of each note being each pitched
-    player's, of shape (SLOTS, pitched players).
+    player's, of shape (SLOTS, pitched players). ``sketch`` is their shares of the sampled
+    passages, if they have been followed there already.
     """
     pitched = [player for player in players if player.instrument.pitched]
     start = start_profiles([player.instrument for player in pitched])
     expected = prior.sample(PASSAGES, PASSAGE_FRAMES) if prior else None
-    profiles = fit_profiles(hearing.sample(PASSAGES, PASSAGE_FRAMES), start, expected)
+    profiles, _ = fit_players(hearing.sample(PASSAGES, PASSAGE_FRAMES), start, expected, sketch)
     with closing(Spool(("f4", (SLOTS, len(pitched) + 1)))) as shares:
         for window, own in hearing.frames.windows(TRACKED_FRAMES, MARGIN_FRAMES):
             first = len(shares) - own.start
             expected = prior.read(first, first + len(window)) if prior else None
-            shares.append(assign(window, profiles, expected)[own])
+            shares.append(follow(window, profiles, expected)[own])
             progress("Following the players", len(shares) / len(hearing.frames))
-        middles = profiles.register @ SEMITONES
-        lines = {
-            player: Line(column, middles[column], profiles.pan[column])
-            for column, player in enumerate(pitched)
-        }
+        pans = profiles.seats.pan if profiles.seats else np.zeros(len(pitched))
+        lines = {player: Line(column, pans[column]) for column, player in enumerate(pitched)}
         yield Tracks(tuple(players), lines, shares, prior is not None)
 
 

@@ -2,21 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from itertools import combinations
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chisep.arrays import Floats
-from chisep.audio.hearing.candidates import Frames, audibility
+from chisep.audio.hearing.candidates import KNOWN_INSTRUMENTS, Frames, audibility
 from chisep.audio.hearing.pitch import PITCHES, sigmoid
 from chisep.audio.hearing.timbre import FINGERPRINT_SIZE, TIMBRE_SIZE
 from chisep.audio.instruments.model import SEMITONES, Instrument, semitone_index, spread_register
+from chisep.audio.tracking.seating import Seats, find_seats, fit_of_seats
 
 Precision = TypeVar("Precision", bound=np.floating)
 
 # How far each kind of evidence is believed; chosen together on real ensembles.
-TIMBRE_WEIGHT, REGISTER_WEIGHT, FINGERPRINT_WEIGHT, PAN_WEIGHT = 0.7, 0.6, 1.7, 2.0
+TIMBRE_WEIGHT, REGISTER_WEIGHT, FINGERPRINT_WEIGHT, CHARACTER_WEIGHT = 0.7, 0.6, 1.0, 1.0
+# For an instrument that the note network knows, its verdict replaces this much of the timbre's.
+IDENTITY_SHARE = 0.7
 # A note fits an instrument outside the line-up as if its timbre lay at this cosine.
 STRANGER_COSINE = 0.3
 # Two players whose registers are this many semitones apart are in that order 73% of the time.
@@ -29,8 +33,6 @@ DESK_SEMITONES = 5
 PRIOR_FRAMES = 60.0
 # The recording never wholly replaces the bank, or two players could trade names.
 TIMBRE_ADAPTATION, REGISTER_ADAPTATION = 0.8, 0.7
-# Reverberation moves a note about the stereo image by at least this much.
-LEAST_PAN_SPREAD = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +42,29 @@ class Profiles:
     Attributes
     ----------
     timbres : ndarray of shape (players, PITCHES, TIMBRE_SIZE)
+    identity : ndarray of shape (players, known instruments)
+        `IDENTITY_SHARE` at the player's class in the note network, if it has one.
     register : ndarray of shape (players, PITCHES)
         The probability of each semitone.
     polyphonic : ndarray of shape (players,)
     order : ndarray of shape (players, players)
         The probability that the row's player is below the column's.
-    fingerprint : ndarray of shape (players, FINGERPRINT_SIZE)
-    pan : ndarray of shape (players,)
-    pan_spread : float
+    fingerprint, character : ndarray of shape (players, FINGERPRINT_SIZE)
+    desks : tuple of (int, int)
+        The pairs of players of one instrument.
+    seats : Seats or None
+        Where the players sit, once a stereo recording has shown it.
     """
 
     timbres: Floats
+    identity: Floats
     register: Floats
     polyphonic: NDArray[np.bool_]
     order: Floats
     fingerprint: Floats
-    pan: Floats
-    pan_spread: float
+    character: Floats
+    desks: tuple[tuple[int, int], ...] = ()
+    seats: Seats | None = None
 
 
 def start_profiles(instruments: Sequence[Instrument]) -> Profiles:
@@ -66,18 +74,34 @@ def start_profiles(instruments: Sequence[Instrument]) -> Profiles:
         desk, desks = instruments[:index].count(instrument), instruments.count(instrument)
         shift = DESK_SEMITONES * ((desks - 1) / 2 - desk)
         registers.append(np.interp(SEMITONES - shift, SEMITONES, instrument.pitch_probabilities()))
-    register = np.array(registers, np.float32).reshape(-1, PITCHES)
-    middle = register @ SEMITONES
-    headroom = (middle - middle[:, None]) / ORDER_SEMITONES
+    known = np.array([each.known_as for each in instruments])[:, None]
     timbres = np.array([each.timbres() for each in instruments], np.float32)
-    return Profiles(
+    return replace(
+        unnamed_profiles(
+            np.array(registers, np.float32).reshape(-1, PITCHES),
+            [each.polyphonic for each in instruments],
+        ),
         timbres=timbres.reshape(-1, PITCHES, TIMBRE_SIZE),
+        identity=np.float32(IDENTITY_SHARE) * (known == np.arange(len(KNOWN_INSTRUMENTS))),
+        desks=tuple(
+            (first, second)
+            for first, second in combinations(range(len(instruments)), 2)
+            if instruments[first] is instruments[second]
+        ),
+    )
+
+
+def unnamed_profiles(register: Floats, polyphonic: Sequence[bool]) -> Profiles:
+    """Start from players of whom nothing is known but their ``register`` (players, PITCHES)."""
+    players, middle = len(register), register @ SEMITONES
+    return Profiles(
+        timbres=np.zeros((players, PITCHES, TIMBRE_SIZE), np.float32),
+        identity=np.zeros((players, len(KNOWN_INSTRUMENTS)), np.float32),
         register=register,
-        polyphonic=np.array([instrument.polyphonic for instrument in instruments], bool),
-        order=_never_certain(sigmoid(headroom.astype(np.float32))),
-        fingerprint=np.zeros((len(instruments), FINGERPRINT_SIZE), np.float32),
-        pan=np.zeros(len(instruments), np.float32),
-        pan_spread=1.0,
+        polyphonic=np.array(polyphonic, bool),
+        order=_never_certain(sigmoid((middle - middle[:, None]) / ORDER_SEMITONES)),
+        fingerprint=np.zeros((players, FINGERPRINT_SIZE), np.float32),
+        character=np.zeros((players, FINGERPRINT_SIZE), np.float32),
     )
 
 
@@ -92,11 +116,15 @@ def fit_of_notes(frames: Frames, profiles: Profiles) -> Floats:
     fit = np.zeros((*semitone.shape, len(profiles.timbres)), np.float32)
     for index in np.flatnonzero(np.bincount(semitone.ravel())):
         notes = np.nonzero(semitone == index)
-        fit[notes] = TIMBRE_WEIGHT * timbre[notes] @ profiles.timbres[:, index].T
+        fit[notes] = timbre[notes] @ profiles.timbres[:, index].T
+    fit *= 1 - profiles.identity.sum(axis=1)
+    fit += frames["identity"].astype(np.float32) @ profiles.identity.T
+    fit *= TIMBRE_WEIGHT
     fit += REGISTER_WEIGHT * np.log(profiles.register.T * PITCHES)[semitone]
     fit += FINGERPRINT_WEIGHT * frames["fingerprint"].astype(np.float32) @ profiles.fingerprint.T
-    astray = ((frames["pan"][..., None] - profiles.pan) / profiles.pan_spread) ** 2
-    fit -= PAN_WEIGHT * np.log1p(astray / 3)  # Student's t: a shared harmonic may mislead.
+    fit += CHARACTER_WEIGHT * frames["character"].astype(np.float32) @ profiles.character.T
+    if profiles.seats:
+        fit += fit_of_seats(frames, profiles.seats)
     stranger = TIMBRE_WEIGHT * STRANGER_COSINE * np.linalg.norm(timbre, axis=-1, keepdims=True)
     return np.concatenate([fit, stranger], axis=-1)
 
@@ -123,17 +151,29 @@ def adapt(start: Profiles, frames: Frames, shares: Floats) -> Profiles:
     register = spread_register(np.array([np.bincount(semitone, row, PITCHES) for row in weights]))
     lower = np.cumsum(shares, axis=1) - shares
     below = np.einsum("tsa,tsb->ab", lower, shares) + PRIOR_FRAMES * start.order
-    pan = mean("pan")[:, 0]
-    astray = np.sum(heard * weights * abs(frames["pan"].ravel() - pan[:, None])) / (heard.sum() + 1)
     return replace(
         start,
         timbres=timbres,
         register=start.register + REGISTER_ADAPTATION * trust * (register - start.register),
         order=_never_certain(below / (below + below.T)),
         fingerprint=trust * mean("fingerprint"),
-        pan=pan,
-        pan_spread=max(float(astray), LEAST_PAN_SPREAD),
+        character=trust * mean("character"),
+        seats=find_seats(frames, shares),
     )
+
+
+def crossing(profiles: Profiles, first: int, second: int, seats: Seats | None) -> Profiles:
+    """Forget what was fitted to two desks as the upper and the lower, for they have crossed."""
+    desks = [first, second]
+
+    def evened(rows: Floats) -> Floats:
+        rows = rows.copy()
+        rows[desks] = rows[desks].mean(axis=0)
+        return rows
+
+    fields = ("timbres", "register", "fingerprint", "character")
+    even: dict[str, Any] = {field: evened(getattr(profiles, field)) for field in fields}
+    return replace(profiles, **even, order=evened(evened(profiles.order).T).T, seats=seats)
 
 
 def _never_certain(order: Floats) -> Floats:

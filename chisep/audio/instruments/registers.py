@@ -1,0 +1,43 @@
+"""Saxophones and voices come in sizes, and one player keeps to one size's register."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from chisep.audio.hearing.candidates import KNOWN_INSTRUMENTS
+from chisep.audio.instruments.model import SEMITONES, Instrument
+
+
+class Size(NamedTuple):
+    """The lowest and highest MIDI pitch in ordinary use, and the share of players of this size."""
+
+    low: int
+    high: int
+    share: float
+
+
+SIZES = {
+    "saxophone": {
+        "soprano": Size(56, 87, 0.1),
+        "alto": Size(49, 80, 0.45),
+        "tenor": Size(44, 75, 0.35),
+        "baritone": Size(36, 68, 0.1),
+    },
+    "voice": {
+        "soprano": Size(59, 81, 0.25),
+        "alto": Size(53, 75, 0.25),
+        "tenor": Size(47, 69, 0.25),
+        "bass": Size(40, 63, 0.25),
+    },
+}
+
+
+def sizes_of(instrument: Instrument) -> dict[Instrument, float]:
+    """Return the instrument in each of its sizes, with their shares. Most have only one."""
+    known = KNOWN_INSTRUMENTS[instrument.known_as] if instrument.known_as >= 0 else ""
+    sizes = {}
+    for low, high, share in SIZES.get(known, {}).values():
+        register = np.maximum(np.minimum(SEMITONES - low, high - SEMITONES) + 1, 0)
+        sizes[replace(instrument, register=register)] = share
+    return sizes or {instrument: 1.0}

@@ -1,7 +1,7 @@
 """Per-frame records kept in a temporary file, so that memory does not grow with length."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -44,11 +44,14 @@ class Spool:
                 slice(start - first, start - first + size),
             )
 
-    def sample(self, runs: int, length: int = 1) -> NDArray[Any]:
-        """Return ``runs`` evenly spread runs of ``length`` rows, or all rows if there are fewer."""
-        if len(self) <= runs * length:
+    def sample(self, count: int) -> NDArray[Any]:
+        """Return ``count`` evenly spread rows, or all rows if there are fewer."""
+        if len(self) <= count:
             return self.read(0, len(self))
-        starts = ((np.arange(runs) + 0.5) * len(self) / runs - length / 2).astype(int)
+        return self.runs(((np.arange(count) + 0.5) * len(self) / count - 0.5).astype(int), 1)
+
+    def runs(self, starts: Iterable[int], length: int) -> NDArray[Any]:
+        """Return ``length`` rows from each of ``starts``, one run after another."""
         pieces = (self.read(start, start + length).tobytes() for start in starts)
         return np.frombuffer(b"".join(pieces), self._row)
 

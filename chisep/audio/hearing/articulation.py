@@ -25,7 +25,7 @@ def note_features(frames: Frames, notes: Segments) -> Floats:
         return frames[name][notes.frame, notes.slot].astype(np.float32)
 
     pitch, presence, amplitude = field("pitch"), field("presence"), field("amplitude") + _FLOOR
-    weight = (presence + 0.01) * amplitude
+    weight = ((presence + 0.01) * amplitude).astype(np.float32)
     weight = (weight / notes.total(weight)[notes.note])[:, None]
 
     def mean(*columns: Floats) -> Floats:

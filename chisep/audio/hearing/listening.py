@@ -14,6 +14,9 @@ from chisep.audio.hearing.pauses import pause_level, without_the_room
 from chisep.audio.hearing.recognition import recognise
 from chisep.progress import Progress
 
+# The players are counted, named and fitted on at most this many passages of this many frames.
+PASSAGES, PASSAGE_FRAMES = 16, 125
+
 
 class Hearing(NamedTuple):
     """What the networks heard.
@@ -26,16 +29,23 @@ class Hearing(NamedTuple):
         The level below which a frame is a pause.
     hop, duration : float
         Seconds from one frame to the next, and in the whole recording.
+    starts : tuple of int
+        The first frames of the passages that stand for the recording.
     """
 
     frames: Spool
     pause: float
     hop: float
     duration: float
+    starts: tuple[int, ...] = (0,)
 
-    def sample(self, runs: int, length: int = 1) -> Frames:
-        """Return runs of frames spread over the recording, with no notes in pauses or hum."""
-        return without_the_room(self.frames.sample(runs, length), self.pause)
+    def sample(self, count: int) -> Frames:
+        """Return frames spread evenly over the recording, with no notes in pauses or hum."""
+        return without_the_room(self.frames.sample(count), self.pause)
+
+    def passages(self) -> Frames:
+        """Likewise, but whole passages one after another, and only where something is heard."""
+        return without_the_room(self.frames.runs(self.starts, PASSAGE_FRAMES), self.pause)
 
 
 @contextmanager
@@ -47,5 +57,15 @@ def listen(spectrogram: Spectrogram, threads: Threads, progress: Progress) -> It
             frames.append(block)
             levels.append(block["level"].copy())
             progress("Listening", len(frames) * spectrogram.hop / spectrogram.duration)
-        pause = pause_level(np.concatenate(levels))
-        yield Hearing(frames, pause, spectrogram.hop, spectrogram.duration)
+        level = np.concatenate(levels)
+        pause = pause_level(level)
+        starts = _passage_starts(level >= pause)
+        yield Hearing(frames, pause, spectrogram.hop, spectrogram.duration, starts)
+
+
+def _passage_starts(loud: np.ndarray) -> tuple[int, ...]:
+    starts = np.arange(0, len(loud), PASSAGE_FRAMES)
+    starts = starts[np.logical_or.reduceat(loud, starts)]
+    if len(starts) > PASSAGES:
+        starts = starts[((np.arange(PASSAGES) + 0.5) * len(starts) / PASSAGES).astype(int)]
+    return tuple(starts.tolist())

@@ -15,7 +15,14 @@ def _usual(players: str, weight: float, *names: str) -> Ensemble:
     return Ensemble(tuple(players.split()), weight, names)
 
 
-_SONATAS = {"violin": 10, "cello": 7, "flute": 4, "clarinet": 4, "viola": 2, "saxophone": 3}
+_SONATAS: dict[str, float] = {
+    "violin": 10,
+    "cello": 7,
+    "flute": 4,
+    "clarinet": 4,
+    "viola": 2,
+    "saxophone": 3,
+}
 _SONATAS |= dict.fromkeys(("oboe", "bassoon", "horn", "trumpet", "trombone"), 1.5)
 
 ENSEMBLES = (

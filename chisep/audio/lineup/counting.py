@@ -16,7 +16,7 @@ FAINT, COUNTED = 0.05, 0.55
 STEADY_FRAMES = 9
 # Echoes and slips add a note in under this share of the frames that have one fewer. Beside an
 # instrument that plays chords, some of its own notes pass for another player's too.
-ANOTHER_LINE, ANOTHER_BESIDE_CHORDS, FIRST_BESIDE_CHORDS = 0.085, 0.105, 0.09
+ANOTHER_LINE, ANOTHER_BESIDE_CHORDS, FIRST_BESIDE_CHORDS = 0.09, 0.095, 0.09
 # Chords are played if this share of the notes sounds like it; beside drums, if less does.
 CHORDS, CHORDS_WITH_DRUMS = 0.25, 0.003
 # A second such instrument has this share of the notes to itself.

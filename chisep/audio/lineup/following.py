@@ -47,4 +47,5 @@ def follow_unnamed(frames: Frames, count: Count, of_lines: Floats, of_chords: Fl
         chances[..., : count.lines] = of_lines[..., None] / max(count.lines, 1)
         chords = of_chords[..., :2] if count.chords > 1 else 1 - of_lines[..., None]
         chances[..., count.lines :] = chords
-    return fit_players(frames, start, WELCOME + np.log(np.maximum(chances, 1e-3)))[1]
+    prior = np.log(np.maximum(chances, 1e-3), dtype=np.float32) + np.float32(WELCOME)
+    return fit_players(frames, start, prior)[1]

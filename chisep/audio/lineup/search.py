@@ -21,7 +21,7 @@ from chisep.audio.lineup.counting import Count, count_players, mixture, sounding
 from chisep.audio.lineup.detection import ActiveSet
 from chisep.audio.lineup.following import follow_unnamed
 from chisep.audio.lineup.identification import Candidates, Naming, line_evidence
-from chisep.audio.tracking.lines import PASSAGE_FRAMES, PASSAGES, Player
+from chisep.audio.tracking.lines import Player
 
 # Frames spread over the whole recording, for the active set and for the strokes of a drummer.
 ACTIVE_SET_FRAMES, STROKE_FRAMES = 240, 600
@@ -65,7 +65,7 @@ class LineUp(NamedTuple):
 
 
 class _Lines(NamedTuple):
-    count: Count
+    size: Count
     shares: Floats
     naming: Naming
 
@@ -76,7 +76,7 @@ def choose_line_up(
     """Take the players that ``names`` gives, or else find them among ``instruments``."""
     spread = hearing.sample(ACTIVE_SET_FRAMES)
     active_set = find_active_set(spread, instruments)
-    passages = hearing.sample(PASSAGES, PASSAGE_FRAMES)
+    passages = hearing.passages()
     known = names or _unpitched(spread, active_set, instruments)
     players = [Player(instruments[name], name) for name in known]
     players += _drummer(hearing.sample(STROKE_FRAMES), players)
@@ -119,7 +119,7 @@ def _find_lines(frames: Frames, candidates: Candidates) -> _Lines | None:
     fit, chordal = candidates.fit(frames), candidates.chordal
     likelihood = candidates.likelihood(NOTE_POWER * fit) * candidates.commonness
     shares = mixture(frames, likelihood)
-    whose = likelihood * shares**SHARE_POWER + 1e-30
+    whose = (likelihood * shares**SHARE_POWER + 1e-30).astype(np.float32)
     whose /= whose.sum(axis=-1, keepdims=True)
     of_lines = whose[..., ~chordal].sum(axis=-1)
     of_chords = whose[..., chordal][..., np.argsort(-shares[chordal])]

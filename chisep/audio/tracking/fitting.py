@@ -10,7 +10,6 @@ from chisep.audio.tracking.profiles import Profiles, adapt, crossing
 from chisep.audio.tracking.recurrence import Recurrence, find_recurrence, fit_of_recurrence
 from chisep.audio.tracking.seating import find_seats
 
-ADAPTATIONS = 2
 # How far the likeness to a player's other notes of that pitch is believed.
 RECURRENCE_WEIGHT = 1.0
 # Log-odds against a note going back to the desk that traded it.
@@ -20,22 +19,20 @@ TRADED_WEIGHT = 1.5
 def fit_players(
     frames: Frames, start: Profiles, prior: Floats | None = None, shares: Floats | None = None
 ) -> tuple[Profiles, Floats]:
-    """Fit the players to ``frames`` by expectation-maximisation.
+    """Fit the players to ``frames`` by two rounds of expectation-maximisation.
 
     ``prior`` is as in `assign`. Given ``shares`` (frames, SLOTS, players), they are taken as they
     are. Returns the players with the shares that they were fitted to.
     """
-    if not len(start.order):
-        return start, np.zeros((*frames["pitch"].shape, 0), np.float32)
     if shares is not None:
         return adapt(start, frames, shares), shares
-    profiles, recurrence, odds = start, find_recurrence(frames), prior
-    for _ in range(ADAPTATIONS):
-        if recurrence and shares is not None:
-            odds = _odds(recurrence, shares, prior)
-        shares = assign(frames, profiles, odds, roughly=True)[..., :-1]
-        profiles = adapt(start, frames, shares)
-    return profiles, shares
+    draft = assign(frames, start, prior, roughly=True)[..., :-1]
+    if not len(start.order):
+        return start, draft
+    recurrence = find_recurrence(frames)
+    odds = _odds(recurrence, draft, prior) if recurrence else prior
+    better = assign(frames, adapt(start, frames, draft), odds, roughly=True)[..., :-1]
+    return adapt(start, frames, better), better
 
 
 def follow(frames: Frames, profiles: Profiles, prior: Floats | None = None) -> Floats:

@@ -10,15 +10,13 @@ import numpy as np
 from chisep.arrays import Floats
 from chisep.audio.frames.spool import Spool
 from chisep.audio.hearing.candidates import Frames
-from chisep.audio.hearing.listening import Hearing
+from chisep.audio.hearing.listening import PASSAGE_FRAMES, Hearing
 from chisep.audio.hearing.peaks import SLOTS
 from chisep.audio.instruments.model import Instrument
 from chisep.audio.tracking.fitting import fit_players, follow
 from chisep.audio.tracking.profiles import start_profiles
 from chisep.progress import Progress
 
-# The profiles are fitted to this many passages of this many frames, or to all of a short recording.
-PASSAGES, PASSAGE_FRAMES = 16, 125
 # A minute at a time. The margin is longer than most notes, so a line runs on across a join.
 TRACKED_FRAMES, MARGIN_FRAMES = 2000, 60
 
@@ -75,8 +73,8 @@ def track(
     """
     pitched = [player for player in players if player.instrument.pitched]
     start = start_profiles([player.instrument for player in pitched])
-    expected = prior.sample(PASSAGES, PASSAGE_FRAMES) if prior else None
-    profiles, _ = fit_players(hearing.sample(PASSAGES, PASSAGE_FRAMES), start, expected, sketch)
+    expected = prior.runs(hearing.starts, PASSAGE_FRAMES) if prior else None
+    profiles, _ = fit_players(hearing.passages(), start, expected, sketch)
     with closing(Spool(("f4", (SLOTS, len(pitched) + 1)))) as shares:
         for window, own in hearing.frames.windows(TRACKED_FRAMES, MARGIN_FRAMES):
             first = len(shares) - own.start

@@ -94,12 +94,13 @@ def start_profiles(instruments: Sequence[Instrument]) -> Profiles:
 def unnamed_profiles(register: Floats, polyphonic: Sequence[bool]) -> Profiles:
     """Start from players of whom nothing is known but their ``register`` (players, PITCHES)."""
     players, middle = len(register), register @ SEMITONES
+    headroom = (middle - middle[:, None]) / ORDER_SEMITONES
     return Profiles(
         timbres=np.zeros((players, PITCHES, TIMBRE_SIZE), np.float32),
         identity=np.zeros((players, len(KNOWN_INSTRUMENTS)), np.float32),
         register=register,
         polyphonic=np.array(polyphonic, bool),
-        order=_never_certain(sigmoid((middle - middle[:, None]) / ORDER_SEMITONES)),
+        order=_never_certain(sigmoid(headroom.astype(np.float32))),
         fingerprint=np.zeros((players, FINGERPRINT_SIZE), np.float32),
         character=np.zeros((players, FINGERPRINT_SIZE), np.float32),
     )

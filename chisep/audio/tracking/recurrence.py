@@ -96,7 +96,7 @@ def find_recurrence(frames: Frames) -> Recurrence | None:
     worth = (sung < SUNG) * heard / (heard + HALF_WORTH_FRAMES)
     compared = np.isfinite(distances) * np.outer(worth[chosen], worth[chosen])
     affinity = np.clip(-STEEPNESS * np.log(distances / even + 1e-3), -SUREST, SUREST)
-    return Recurrence(notes, chosen, weights, pitch, compared, affinity)
+    return Recurrence(notes, chosen, weights, pitch, compared, affinity.astype(np.float32))
 
 
 def fit_of_recurrence(recurrence: Recurrence, shares: Floats) -> Floats:

@@ -14,5 +14,6 @@ def test_rows_come_back_in_windows_and_samples():
         windows = list(book.windows(30, 4))
         np.testing.assert_array_equal(np.concatenate([got[own] for got, own in windows]), rows)
         np.testing.assert_array_equal(windows[1][0], rows[26:64])
-        np.testing.assert_array_equal(book.sample(2, 4), rows[np.r_[23:27, 73:77]])
+        np.testing.assert_array_equal(book.runs([23, 73], 4), rows[np.r_[23:27, 73:77]])
+        np.testing.assert_array_equal(book.sample(2), rows[[24, 74]])
         np.testing.assert_array_equal(book.sample(500), rows)

@@ -34,7 +34,11 @@ STEPS = {
     "+ register": {"tracking.profiles.REGISTER_WEIGHT": 0},
     "+ one note at a time, voices seldom cross": {"tracking.assignment.MAX_LINES": 0},
     "+ continuity": {"tracking.assignment.ROUNDS": 0},
-    "+ players fitted to the recording": {"tracking.assignment.ADAPTATIONS": 0},
+    "+ players fitted to the recording": {"tracking.profiles.PRIOR_FRAMES": 1e9},
+    "+ recurring pitches, crossing desks": {
+        "tracking.fitting.RECURRENCE_WEIGHT": 0,
+        "tracking.phrases.CONVINCING": 9,
+    },
     "+ echo and attack": {"stems.masks.ECHO": 0, "stems.masks.ATTACK": 0},
     "+ C-HiLasso refit on adapted atoms": {"stems.masks.CODED_SHARE": 0},
     "+ harmonics corrected by other notes: chisep": {"stems.harmonics.PULL": 0},

@@ -92,7 +92,16 @@ def test_an_entry_that_training_cannot_have_written_is_refused(bank, change):
 
 def test_the_built_in_bank_knows_who_plays_chords():
     builtin = load_bank()
-    assert [n for n in builtin.names if summarise(builtin, n).polyphonic] == ["guitar", "piano"]
+    chordal = {name for name in builtin.names if summarise(builtin, name).polyphonic}
+    assert chordal == {
+        "accordion",
+        "guitar",
+        "harp",
+        "harpsichord",
+        "marimba",
+        "piano",
+        "vibraphone",
+    }
     assert [n for n in builtin.names if not summarise(builtin, n).pitch_range] == ["drums"]
 
 

@@ -23,7 +23,7 @@ from chisep.audio.scores.notation import Score
 from chisep.audio.scores.transcription import write_down
 from chisep.audio.sounds.combining import combine
 from chisep.audio.sounds.stage import find_sounds, wants_sounds
-from chisep.audio.stems.refining.stream import refine
+from chisep.audio.stems.refining.stage import refine
 from chisep.audio.stems.synthesis import synthesise
 from chisep.audio.tracking.lines import track
 from chisep.bank import Bank

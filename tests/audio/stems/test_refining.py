@@ -6,7 +6,7 @@ import soundfile
 import soxr
 
 from chisep.audio.frames.threads import borrow_threads
-from chisep.audio.stems.refining import stream
+from chisep.audio.stems.refining import stage
 from chisep.audio.stems.refining.cells import choose_cells, link_cells
 from chisep.audio.stems.refining.locking import Fit, carriers
 from chisep.audio.stems.refining.transforms import HOP, WINDOW, istft, power, resample, stft
@@ -19,7 +19,7 @@ RATE = 8000
 
 def refined(stems, rate=RATE, cuts=()):
     with borrow_threads() as threads:
-        blocks = stream.refine(np.split(stems, cuts, axis=1), rate, threads)
+        blocks = stage.refine(np.split(stems, cuts, axis=1), rate, threads)
         return np.concatenate(list(blocks), axis=1)
 
 
@@ -70,8 +70,8 @@ def test_one_signal_in_several_channels_is_refined_as_mono(masked, cleaned, gain
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_stems_keep_their_shape_and_their_sum(seed, monkeypatch):
-    monkeypatch.setattr(stream, "PASSAGE_SECONDS", 0.3)
-    monkeypatch.setattr(stream, "OVERLAP_SECONDS", 0.05)
+    monkeypatch.setattr(stage, "PASSAGE_SECONDS", 0.3)
+    monkeypatch.setattr(stage, "OVERLAP_SECONDS", 0.05)
     rng = np.random.default_rng(seed)
     rate = int(rng.choice([4000, 11025, 44100, 96000]))
     samples = [1, 2, 17, rate // 20][seed] if seed < 4 else int(rate * rng.uniform(0.05, 0.8))
@@ -84,7 +84,7 @@ def test_any_stems_keep_their_shape_and_their_sum(seed, monkeypatch):
 
 
 def test_joins_do_not_click_or_dip(truth, masked, cleaned, monkeypatch):
-    monkeypatch.setattr(stream, "PASSAGE_SECONDS", 2.0)
+    monkeypatch.setattr(stage, "PASSAGE_SECONDS", 2.0)
     joined = refined(masked)
     assert not np.array_equal(joined, cleaned)
     join = slice(RATE // 2, 5 * RATE // 2)
@@ -97,10 +97,10 @@ def test_joins_do_not_click_or_dip(truth, masked, cleaned, monkeypatch):
 
 
 def test_it_reads_only_a_little_ahead(monkeypatch):
-    monkeypatch.setattr(stream, "refine_passage", lambda stems, rate: stems)
+    monkeypatch.setattr(stage, "refine_passage", lambda stems, rate: stems)
     seconds = iter(np.zeros((600, 3, 100, 1), np.float32))
     with borrow_threads() as threads:
-        next(stream.refine(seconds, 100, threads))
+        next(stage.refine(seconds, 100, threads))
     assert len(list(seconds)) > 530
 
 

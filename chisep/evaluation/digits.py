@@ -59,9 +59,11 @@ _STARTS = {
     C_HILASSO: Lambdas(0.02, 2.0),
     REFIT: Lambdas(refit_lambda1=0.04),
     DEBIASED[LASSO]: Lambdas(lambda1=0.2),
-    DEBIASED[GROUP_LASSO]: Lambdas(lambda2=2.0),
-    DEBIASED[HILASSO]: Lambdas(0.14, 0.28),
-    DEBIASED[C_HILASSO]: Lambdas(0.14, 4.0),
+    # Two whole groups have about as many atoms as there are pixels with ink, and least squares on
+    # those explodes. So these start with many more atoms in use, or with far fewer.
+    DEBIASED[GROUP_LASSO]: Lambdas(lambda2=0.07),
+    DEBIASED[HILASSO]: Lambdas(0.28, 0.03),
+    DEBIASED[C_HILASSO]: Lambdas(0.56, 2.0),
     DEBIASED[REFIT]: Lambdas(refit_lambda1=0.14),
 }
 

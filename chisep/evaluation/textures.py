@@ -46,8 +46,8 @@ _STARTS = {
     REFIT: Lambdas(),  # The refit is `chisep image separate`, as it ships.
     DEBIASED[LASSO]: Lambdas(lambda1=0.3),
     DEBIASED[GROUP_LASSO]: Lambdas(lambda2=1.0),
-    DEBIASED[HILASSO]: Lambdas(0.2, 0.4),
-    DEBIASED[C_HILASSO]: Lambdas(0.2, 3.0),
+    DEBIASED[HILASSO]: Lambdas(0.4, 0.1),
+    DEBIASED[C_HILASSO]: Lambdas(0.4, 2.0),
 }
 
 

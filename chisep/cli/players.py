@@ -14,6 +14,7 @@ Player = Mapping[str, Any]
 HEADERS = ("Instrument", "Confidence", "Plays")
 NOBODY = "No instrument was heard."
 
+_SURE = 0.65
 _MOST_PASSAGES = 3
 _SHORTEST_REST_SECONDS = 1.5  # A shorter one may not show on a clock that counts seconds.
 
@@ -44,16 +45,20 @@ def print_offset(players: Sequence[Player], start: float) -> None:
 
 
 def print_doubts(players: Sequence[Player]) -> None:
-    """Name the close runners-up of a detected line-up, and show how to correct it."""
-    # A part that never plays has no notes to mistake for another instrument's.
-    doubtful = [player for player in players if player["runner_up"] and player["plays"]]
+    """Say what is unsure about a detected line-up, and show how to settle it."""
+    doubtful = [
+        player
+        for player in players
+        # A part that never plays has no notes to mistake for another instrument's.
+        if player["plays"] and (player["runner_up"] or player["confidence"] < _SURE)
+    ]
     if not doubtful:
         return
     say()
     for player in doubtful:
-        say(f"The {player['name']} may be {player['runner_up']} instead.")
+        other = f"be {player['runner_up']} instead" if player["runner_up"] else "not be there"
+        say(f"The {player['name']} may {other}.")
     weakest = min(doubtful, key=lambda player: player["confidence"])
-    line_up = ",".join(
-        player["runner_up" if player is weakest else "instrument"] for player in players
-    )
-    say(f"If you know who plays, tell 'chisep separate': --instruments {shlex.quote(line_up)}")
+    names = (player["runner_up" if player is weakest else "instrument"] for player in players)
+    if line_up := ",".join(filter(None, names)):
+        say(f"If you know who plays, tell 'chisep separate': --instruments {shlex.quote(line_up)}")

@@ -35,6 +35,13 @@ def test_a_close_runner_up_is_named_with_the_line_up_to_try(capsys):
     assert "--instruments flute,horn,cello" in printed
 
 
+def test_a_player_who_may_be_an_echo_is_left_out_of_the_line_up_to_try(capsys):
+    print_doubts([player("flute", 0.99), player("horn", 0.5), player("cello", 0.95)])
+    printed = capsys.readouterr().out
+    assert "horn may not be there" in printed
+    assert "--instruments flute,cello" in printed
+
+
 def test_a_sure_part_and_a_silent_one_get_no_advice(capsys):
     print_doubts([player("flute", 0.99), player("voice", 0.07, "piano", plays=())])
     assert capsys.readouterr().out == ""

@@ -23,15 +23,21 @@ CHORDS, CHORDS_WITH_DRUMS = 0.25, 0.003
 SECOND_CHORDS = 0.33
 # The log-odds of a player grow by this much with the logarithm of each of these shares.
 STEEPNESS = 3.0
+# A second count is worth following if it is this likely beside the first.
+CLOSE_COUNT = 0.25
 MIXTURE_ROUNDS = 6
 
 
 class Count(NamedTuple):
-    """So many players of one note at a time, so many of chords, and the probability of that."""
+    """So many players of one note at a time, and so many of chords.
+
+    ``chance`` is the probability of just that, and ``enough`` that of no fewer players in all.
+    """
 
     lines: int
     chords: int
     chance: float
+    enough: float
 
 
 def mixture(frames: Frames, likelihood: Floats) -> Floats:
@@ -55,8 +61,8 @@ def sounding(frames: Frames) -> Floats:
     return np.sqrt(frames["presence"] * frames["real"]) * power / (power + FAINT**2)
 
 
-def count_players(frames: Frames, of_lines: Floats, chordal: Floats, drums: bool) -> Count:
-    """Return the likeliest count.
+def count_players(frames: Frames, of_lines: Floats, chordal: Floats, drums: bool) -> list[Count]:
+    """Return the likeliest count, and then the runner-up if it comes close.
 
     Parameters
     ----------
@@ -70,7 +76,7 @@ def count_players(frames: Frames, of_lines: Floats, chordal: Floats, drums: bool
     second = np.sort(chordal)[-2] if len(chordal) > 1 else 0
     by_chords = _chances([chordal.sum() / (CHORDS_WITH_DRUMS if drums else CHORDS)])
     by_chords = np.append(by_chords[0], by_chords[1] * _chances([second / SECOND_CHORDS]))
-    counts = []
+    chances = np.zeros((len(by_chords), MOST_LINES + 1))
     for chords, chance in enumerate(by_chords):
         ratios = _polyphony(sounding(frames) * (of_lines if chords else 1))
         if chords:
@@ -78,8 +84,14 @@ def count_players(frames: Frames, of_lines: Floats, chordal: Floats, drums: bool
             by_lines = _chances(ratios)
         else:
             by_lines = np.append(0, _chances(ratios[1:] / ANOTHER_LINE))
-        counts += [Count(lines, chords, chance * each) for lines, each in enumerate(by_lines)]
-    return max(counts, key=lambda count: count.chance)
+        chances[chords] = chance * by_lines
+    players = np.indices(chances.shape).sum(axis=0)
+    ranked = np.unravel_index(np.argsort(-chances, axis=None)[:2], chances.shape)
+    return [
+        Count(lines, chords, chances[chords, lines], chances[players >= lines + chords].sum())
+        for chords, lines in np.transpose(ranked).tolist()
+        if chances[chords, lines] >= CLOSE_COUNT * chances.max()
+    ]
 
 
 def _polyphony(weights: Floats) -> Floats:

@@ -53,8 +53,8 @@ class Candidates:
         self.names, self.instruments = list(pitched), list(pitched.values())
         self.chordal = np.array([each.polyphonic for each in self.instruments], bool)
         usual = {spelling(name): name for name in KNOWN_INSTRUMENTS}
-        self._kinds, self.drums = [usual.get(spelling(name), name) for name in pitched], drums
-        self.commonness = commonness(self._kinds, drums).astype(np.float32)
+        self.kinds, self.drums = [usual.get(spelling(name), name) for name in pitched], drums
+        self.commonness = commonness(self.kinds, drums).astype(np.float32)
 
         sizes = [sizes_of(each) for each in self.instruments]
         self._profiles = start_profiles([size for each in sizes for size in each])
@@ -86,7 +86,7 @@ class Candidates:
         ]
         ways = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(fit))
         odds = likelihood[np.arange(len(fit)), ways].prod(axis=1)
-        odds *= prior_of(ways, self._kinds, self.drums) * _alike(ways, self.likelihood(mean))
+        odds *= prior_of(ways, self.kinds, self.drums) * _alike(ways, self.likelihood(mean))
         chances = np.array([np.bincount(each, odds, len(self.names)) for each in ways.T])
         return Naming(ways[odds.argmax()].tolist(), chances / odds.sum())
 

@@ -16,7 +16,7 @@ from chisep.audio.lineup.search import LineUp
 from chisep.audio.tracking.lines import TRACKED_FRAMES, Player, Tracks, read_tracks
 
 # The runner-up is named from this share of the chosen instrument's probability upwards.
-CLOSE = 0.33
+CLOSE = 0.2
 # A player sounds while it holds this share of the power of the music nearby (20 dB below).
 SOUNDING = 0.01
 # In seconds: a shorter silence is a breath, and a shorter sound is a slip of the tracker.
@@ -94,20 +94,16 @@ def _pitched(
     middles = np.sum(pitches, axis=0) / (powers.sum(axis=1) + 1e-9)
     allowed = candidates.like([player.instrument.polyphonic for player in players])
     allowed |= [[player.name == name for name in candidates.names] for player in players]
-    naming = candidates.name(np.sum(evidence, axis=0), allowed)
+    best, chances = candidates.name(np.sum(evidence, axis=0), allowed)
+    chances[powers.sum(axis=1).argmin()] *= line_up.all_there
     heard = {}
-    for player, best, chances, row, middle in zip(
-        players, naming.best, naming.chances.tolist(), powers, middles, strict=True
-    ):
+    for column, player in enumerate(players):
         if player.name:
-            own = {
-                n: each
-                for n, each in zip(candidates.names, chances, strict=True)
-                if n in instruments
-            }
-            renamed = not line_up.given and candidates.names[best] in own
-            name = candidates.names[best] if renamed else player.name
-            heard[player] = _Evidence(name, own, row, middle)
+            named = zip(candidates.names, chances[column].tolist(), strict=True)
+            own = {name: chance for name, chance in named if name in instruments}
+            name = candidates.names[best[column]]
+            name = name if name in own and not line_up.given else player.name
+            heard[player] = _Evidence(name, own, powers[column], middles[column])
     return heard
 
 

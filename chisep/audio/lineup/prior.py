@@ -25,6 +25,9 @@ RARITY |= dict.fromkeys(("marimba", "vibraphone"), 0.02)
 WITH_DRUMS = {"voice": 8.0, "guitar": 10.0, "bass-guitar": 8.0, "piano": 6.0, "double-bass": 3.0}
 # In a mixed group, a second player of one instrument is this much rarer than chance would have it.
 SECOND_DESK = 0.3
+# Between two counts: the weight of any group and of a soloist, beside those of `ENSEMBLES`, and the
+# odds for each further instrument, since an echo sounds like a player who is there already.
+ANY_GROUP, SOLOIST, FURTHER_INSTRUMENT = 1.0, 10.0, 2.0
 
 
 def commonness(kinds: Sequence[str], drums: bool) -> Doubles:
@@ -69,3 +72,11 @@ def prior_of(choices: NDArray[np.intp], kinds: Sequence[str], drums: bool) -> Do
             same = (ordered == sorted(map(kinds.index, names))).all(axis=1)
             prior[same] += USUAL * weight / total / orders
     return prior
+
+
+def odds_of_size(kinds: Sequence[str], drums: bool) -> float:
+    """Return odds by which to choose between line-ups of different sizes."""
+    players = sorted([*kinds, *["drums"] * drums])
+    weight = sum(each.weight for each in ENSEMBLES if sorted(each.players) == players)
+    weight += SOLOIST if len(players) == 1 else ANY_GROUP
+    return math.sqrt(weight) * FURTHER_INSTRUMENT ** len(set(players))

@@ -21,6 +21,7 @@ from chisep.audio.lineup.counting import Count, count_players, mixture, sounding
 from chisep.audio.lineup.detection import ActiveSet
 from chisep.audio.lineup.following import follow_unnamed
 from chisep.audio.lineup.identification import Candidates, Naming, line_evidence
+from chisep.audio.lineup.prior import odds_of_size
 from chisep.audio.tracking.lines import Player
 
 # Frames spread over the whole recording, for the active set and for the strokes of a drummer.
@@ -55,6 +56,8 @@ class LineUp(NamedTuple):
         What a pitched player might be.
     sketch : ndarray of shape (frames, SLOTS, pitched players), or None
         Their shares of the sampled passages, if they were followed in order to be named.
+    all_there : float
+        The probability that none of the pitched players is only an echo or a slip.
     """
 
     players: tuple[Player, ...]
@@ -62,6 +65,7 @@ class LineUp(NamedTuple):
     active_set: ActiveSet
     candidates: Candidates
     sketch: Floats | None = None
+    all_there: float = 1.0
 
 
 class _Lines(NamedTuple):
@@ -85,11 +89,12 @@ def choose_line_up(
     if names:
         players += _outsiders(passages, players, candidates)
         return LineUp(tuple(players), True, active_set, candidates)
-    lines = _find_lines(passages, candidates)
-    for index in lines.naming.best if lines else ():
+    if not (lines := _find_lines(passages, candidates)):
+        return LineUp(tuple(players), False, active_set, candidates)
+    for index in lines.naming.best:
         name = candidates.names[index]
         players.append(Player(candidates.instruments[index], name if name in instruments else None))
-    return LineUp(tuple(players), False, active_set, candidates, lines.shares if lines else None)
+    return LineUp(tuple(players), False, active_set, candidates, lines.shares, lines.size.enough)
 
 
 def _unpitched(
@@ -123,10 +128,18 @@ def _find_lines(frames: Frames, candidates: Candidates) -> _Lines | None:
     whose /= whose.sum(axis=-1, keepdims=True)
     of_lines = whose[..., ~chordal].sum(axis=-1)
     of_chords = whose[..., chordal][..., np.argsort(-shares[chordal])]
-    count = count_players(frames, of_lines, shares[chordal], candidates.drums)
-    lines = follow_unnamed(frames, count, of_lines, of_chords)
-    allowed = candidates.like([False] * count.lines + [True] * count.chords)
-    return _Lines(count, lines, candidates.name(line_evidence(frames, fit, lines), allowed))
+
+    def follow(count: Count) -> _Lines:
+        lines = follow_unnamed(frames, count, of_lines, of_chords)
+        allowed = candidates.like([False] * count.lines + [True] * count.chords)
+        return _Lines(count, lines, candidates.name(line_evidence(frames, fit, lines), allowed))
+
+    def odds(lines: _Lines) -> float:
+        kinds = [candidates.kinds[index] for index in lines.naming.best]
+        return lines.size.chance * odds_of_size(kinds, candidates.drums)
+
+    counts = count_players(frames, of_lines, shares[chordal], candidates.drums)
+    return max(map(follow, counts), key=odds)
 
 
 def _outsiders(frames: Frames, players: Sequence[Player], candidates: Candidates) -> list[Player]:

@@ -8,7 +8,7 @@ from chisep.audio.tracking.assignment import assign
 from chisep.audio.tracking.phrases import trade_phrases
 from chisep.audio.tracking.profiles import Profiles, adapt, crossing
 from chisep.audio.tracking.recurrence import Recurrence, find_recurrence, fit_of_recurrence
-from chisep.audio.tracking.seating import find_seats
+from chisep.audio.tracking.seating import find_seats, two_seats
 
 # How far the likeness to a player's other notes of that pitch is believed.
 RECURRENCE_WEIGHT = 1.0
@@ -43,7 +43,8 @@ def follow(frames: Frames, profiles: Profiles, prior: Floats | None = None) -> F
     draft = assign(frames, profiles, prior, roughly=True)[..., :-1]
     odds = np.zeros_like(draft) if prior is None else prior.copy()
     for first, second in profiles.desks if prior is None else ():  # A score knows better.
-        if trade_phrases(recurrence, draft, (first, second)):
+        seat = two_seats(frames, draft[..., first] + draft[..., second])
+        if trade_phrases(recurrence, draft, (first, second), seat):
             profiles = crossing(profiles, first, second, find_seats(frames, draft))
             lead = TRADED_WEIGHT * (draft[..., first] - draft[..., second])
             odds[..., first] -= np.maximum(-lead, 0)

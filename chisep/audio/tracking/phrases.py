@@ -16,6 +16,8 @@ OVERLAP_FRAMES = 8
 # Log-odds that a note which follows another at once, on its pitch, is the same player's. They fade
 # over so many frames of rest and so many semitones.
 FOLLOWING, REST_FRAMES, LEAP_SEMITONES = 2.0, 16.0, 5.0
+# Log-odds that a note is the same player's as all the others from its seat.
+SEAT_LINKS = 1.5
 # Log-odds, per note, that it was given to the right desk in the first place.
 USUAL_ORDER = 0.05
 # Some turn always fits the noise. The recurring pitches must agree better by this share of all that
@@ -23,10 +25,12 @@ USUAL_ORDER = 0.05
 CONVINCING, FEW_LINKS = 0.45, 20.0
 
 
-def trade_phrases(recurrence: Recurrence, shares: Floats, desks: tuple[int, int]) -> bool:
+def trade_phrases(
+    recurrence: Recurrence, shares: Floats, desks: tuple[int, int], seat: Floats | None
+) -> bool:
     """Swap two columns of ``shares`` (frames, SLOTS, players) in the phrases that call for it.
 
-    Returns whether any did.
+    ``seat`` (frames, SLOTS) is from `two_seats`. Returns whether any phrase did.
     """
     notes, pair = recurrence.segments, list(desks)
     side = recurrence.owners(shares[..., pair]) @ np.array([1, -1], np.float32)
@@ -43,6 +47,9 @@ def trade_phrases(recurrence: Recurrence, shares: Floats, desks: tuple[int, int]
     compared = recurrence.compared[np.ix_(own, own)]
     scale = 1 / np.sqrt(compared.sum(axis=1) + 1)
     recurring = compared * recurrence.affinity[np.ix_(own, own)] * np.outer(scale, scale)
+    if seat is not None:
+        place = np.tanh(recurrence.owners(seat[..., None])[own, 0] / 2)
+        recurring += SEAT_LINKS / len(own) * np.outer(place, place)
     rest = start - end[:, None]
     leap = abs(np.subtract.outer(recurrence.pitch[own], recurrence.pitch[own]))
     following = (rest >= -OVERLAP_FRAMES) * np.exp(-abs(rest) / REST_FRAMES - leap / LEAP_SEMITONES)

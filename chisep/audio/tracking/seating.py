@@ -54,13 +54,36 @@ def find_seats(frames: Frames, shares: Floats) -> Seats | None:
 def fit_of_seats(frames: Frames, seats: Seats) -> Floats:
     """Return each note's log-likelihood for each seat, at most 0: (frames, SLOTS, players)."""
     fit = np.zeros((*frames["pitch"].shape, len(seats.pan)), np.float32)
+    placed, (agreement, astray) = frames["placing"] > 0, _cues(frames, seats)
+    fit[placed] = PHASE_WEIGHT * (agreement - agreement.max(axis=1, keepdims=True))
+    fit[placed] -= PAN_WEIGHT * np.log1p(astray**2 / 3)  # Student's t: a harmonic may be shared.
+    return fit
+
+
+def two_seats(frames: Frames, shares: Floats) -> Floats | None:
+    """Part the notes that two players hold between them by their place alone, as k-means would.
+
+    Given each note's ``shares`` (frames, SLOTS), returns its log-odds for one of the two seats.
+    """
+    if not (both := find_seats(frames, shares[..., None])):
+        return None
+    agreement, astray = _cues(frames, both)
+    placed, odds = frames["placing"] > 0, np.zeros_like(shares)
+    cues = [PHASE_WEIGHT * agreement[:, 0], PAN_WEIGHT * both.spread * astray[:, 0]]
+    centred = [cue - np.average(cue, weights=shares[placed] + 1e-9) for cue in cues]
+    odds[placed] = max(centred, key=lambda cue: shares[placed] @ cue**2)
+    for _ in range(2):
+        seats = find_seats(frames, shares[..., None] * np.stack([odds > 0, odds <= 0], axis=-1))
+        odds = fit_of_seats(frames, seats or both) @ np.array([1, -1], np.float32)
+    return odds
+
+
+def _cues(frames: Frames, seats: Seats) -> tuple[Floats, Floats]:
+    """For each placed note and each seat: how its phases agree, and how far its pan lies."""
     placed = frames["placing"] > 0
     bins, phases = _phases(frames, placed)
     agreement = np.einsum("nh,nhp->np", phases, seats.phasors.T.conj()[bins]).real
-    astray = ((frames["pan"][placed, None] - seats.pan) / seats.spread) ** 2
-    fit[placed] = PHASE_WEIGHT * (agreement - agreement.max(axis=1, keepdims=True))
-    fit[placed] -= PAN_WEIGHT * np.log1p(astray / 3)  # Student's t: a shared harmonic may mislead.
-    return fit
+    return agreement, (frames["pan"][placed, None] - seats.pan) / seats.spread
 
 
 def _phases(frames: Frames, chosen: NDArray[np.bool_]) -> tuple[NDArray[np.intp], Complexes]:

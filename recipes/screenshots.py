@@ -19,7 +19,7 @@ from chisep.studio.server import serve
 
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "samples" / "mix.wav"
-WIDTH, MARGIN = 1200, 15
+WIDTH, MARGIN, SAVED_WIDTH = 1200, 15, 840
 MOMENT_SECONDS = "4.6"  # all three play
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
@@ -31,9 +31,8 @@ def photograph(page: Page, name: str) -> None:
     mixer = page.locator("#mixer").bounding_box()
     clip = {"x": 0, "y": 0, "width": WIDTH, "height": mixer["y"] + mixer["height"] + MARGIN}
     picture = Image.open(io.BytesIO(page.screenshot(clip=clip, animations="disabled")))
-    picture.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(
-        ROOT / "docs" / name, optimize=True
-    )
+    picture.thumbnail((SAVED_WIDTH, picture.height), Image.Resampling.LANCZOS)
+    picture.save(ROOT / "docs" / name, optimize=True)
     print(f"Wrote docs/{name}")
 
 

@@ -10,7 +10,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
 from chisep.cli import main
 from chisep.studio import queue, uploads
@@ -176,6 +178,15 @@ def test_a_line_up_that_does_not_fit_the_score_is_explained_without_options(stud
     form = {"instruments": ["oboe"], "use_score": True}
     error = studio.wait(studio.ask("POST", f"{address}/separate", form))["error"]
     assert error.startswith("The line-up names 1, but the parts of score.musicxml are")
+    studio.ask("DELETE", address)
+
+
+def test_the_sample_is_mixed_from_the_packaged_stems(studio):
+    address = "recordings/" + studio.ask("POST", "sample")["id"]
+    (kept,) = studio.folder.glob(f"{address}/recording/*")
+    stems = [soundfile.read(path)[0] for path in uploads.SAMPLE.iterdir()]
+    assert len(stems) == 3
+    np.testing.assert_allclose(soundfile.read(kept)[0], sum(stems), atol=1e-6)
     studio.ask("DELETE", address)
 
 

@@ -1,6 +1,6 @@
-"""Measure ``Part.notes`` against the notes of true stems, as onset F1 per player.
+"""Measure ``Part.notes`` against the notes of true stems, as onset F1, and the stems' gain.
 
-python recipes/measure_notes.py ENSEMBLES [SET ...] [--score]
+python recipes/measure_notes.py ENSEMBLES SET... [--score]
 
 ENSEMBLES/<set>/<piece>/<instrument>.flac are the true stems. Each stem's notes are found by pYIN,
 which shares nothing with chisep's hearing. It follows one line, so chordal parts are left out.
@@ -20,6 +20,7 @@ from scipy.ndimage import median_filter
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
 import chisep
+from chisep.evaluation.bss import si_sdr
 
 RATE, HOP = 16000, 160
 ONSET_TOLERANCE = 0.1
@@ -100,18 +101,20 @@ def onset_scores(true: NDArray, found: NDArray) -> tuple[float, float, float]:
     )[:3]
 
 
-def measure(piece: Path, *, with_score: bool) -> list[tuple[float, float, float]]:
-    stems = {file.stem: soundfile.read(file) for file in sorted(piece.glob("*.flac"))}
-    rate = next(iter(stems.values()))[1]
-    mix = sum(samples for samples, _ in stems.values())
+def measure(piece: Path, *, with_score: bool) -> tuple[float, list[tuple[float, float, float]]]:
+    """Return the mean gain in SI-SDR, and the onset scores of each player of a single line."""
+    files = sorted(piece.glob("*.flac"))
+    stems = {file.stem: soundfile.read(file)[0] for file in files}
+    mix, rate = sum(stems.values()), soundfile.info(files[0]).samplerate
     line_up = [re.sub(r"-\d$", "", name) for name in stems]
     told = {"score": piece / "score.mid"} if with_score else {"instruments": line_up}
-    return [
+    result = chisep.separate(mix, sample_rate=rate, **told)
+    gains = [si_sdr(true, result.stems[name]) - si_sdr(true, mix) for name, true in stems.items()]
+    return np.mean(gains), [
         onset_scores(
-            notes_of_stem(stems[part.name][0], rate, part.instrument),
-            np.reshape(part.notes, (-1, 4)),
+            notes_of_stem(stems[part.name], rate, part.instrument), np.reshape(part.notes, (-1, 4))
         )
-        for part in chisep.separate(mix, sample_rate=rate, fast=True, **told).parts
+        for part in result.parts
         if part.instrument in RANGES
     ]
 
@@ -119,20 +122,19 @@ def measure(piece: Path, *, with_score: bool) -> list[tuple[float, float, float]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("ensembles", type=Path)
-    parser.add_argument("sets", nargs="*")
+    parser.add_argument("sets", nargs="+")
     parser.add_argument("--score", action="store_true", help="follow each piece's score.mid")
     arguments = parser.parse_args()
-    print(f"{'set':12}players  precision  recall    F1")
-    for name in arguments.sets or sorted(each.name for each in arguments.ensembles.iterdir()):
-        rows = [
-            row
+    print(f"{'set':12}  gain  players  precision  recall    F1")
+    for name in arguments.sets:
+        results = [
+            measure(piece, with_score=arguments.score)
             for piece in sorted((arguments.ensembles / name).iterdir())
             if not arguments.score or (piece / "score.mid").exists()
-            for row in measure(piece, with_score=arguments.score)
         ]
-        if rows:
-            precision, recall, f1 = np.mean(rows, axis=0)
-            print(f"{name:12}{len(rows):7}{precision:11.2f}{recall:8.2f}{f1:6.2f}", flush=True)
+        if rows := [row for _, players in results for row in players]:
+            gain, (precision, recall, f1) = np.mean([g for g, _ in results]), np.mean(rows, axis=0)
+            print(f"{name:12}{gain:6.1f}{len(rows):9}{precision:11.2f}{recall:8.2f}{f1:6.2f}")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ BLOCK_FRAMES = 2000
 # Real performances agree by 0.55 to 0.9 with their scores, and by up to 0.35 with others.
 LEAST_AGREEMENT = 0.38
 # A few chords agree by luck, so proof takes this much more, divided by their number.
-LUCK = 3.0
+LUCK = 4.5
 # A score that covers less than this share of the sound earns a warning.
 MOST_OF_IT = 0.85
 MOST_LISTED = 4

@@ -24,7 +24,7 @@ from chisep.progress import Progress
 
 BLOCK_FRAMES = 1000
 # Log-odds for a player who has the note, who has one within a trill of it, and who plays at all.
-WRITTEN, NEARBY, PLAYING = 8.0, 2.0, 1.0
+WRITTEN, NEARBY, PLAYING = 10.0, 2.5, 1.5
 TRILL_SEMITONES = 2
 # Log-odds that a candidate is real: added if the score has it, and taken off if it has not.
 CONFIRMED, UNWRITTEN = 3.0, 1.0

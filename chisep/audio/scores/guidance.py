@@ -12,7 +12,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.frames.spool import Spool
-from chisep.audio.hearing.candidates import FRAME, Frames
+from chisep.audio.hearing.candidates import FRAME, Frames, audibility
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.hearing.peaks import SLOTS
 from chisep.audio.scores.alignment import Alignment, align
@@ -26,6 +26,8 @@ BLOCK_FRAMES = 1000
 # Log-odds for a player who has the note, who has one within a trill of it, and who plays at all.
 WRITTEN, NEARBY, PLAYING = 10.0, 2.5, 1.5
 TRILL_SEMITONES = 2
+# Beside one clear note that nobody has, the odds are divided by 1 + this: someone left the score.
+DISTRUST = 3.0
 # Log-odds that a candidate is real: added if the score has it, and taken off if it has not.
 CONFIRMED, UNWRITTEN = 3.0, 1.0
 # A player may be this many frames ahead of the others, and a note may ring on for this many.
@@ -88,6 +90,7 @@ def _guide_block(
         return _read(roll, frames["pitch"] - tuning[:, None])
 
     confirmed, unwritten = at_notes(rolls[inner]).max(axis=-1), 1 - at_notes(expected).max(axis=-1)
+    stray = np.sum(frames["presence"] * audibility(frames) * unwritten, axis=1)
     odds = frames["presence"] * np.exp(followed * (CONFIRMED * confirmed - UNWRITTEN * unwritten))
     frames = frames.copy()
     frames["presence"] = odds / (odds + 1 - frames["presence"])
@@ -99,7 +102,7 @@ def _guide_block(
     prior = WRITTEN * at_notes(expected) * may_own
     prior += NEARBY * at_notes(around(expected, 2 * TRILL_SEMITONES + 1, 1).max(axis=-1))
     prior += PLAYING * expected.max(axis=1, keepdims=True)
-    return frames, prior
+    return frames, prior / (1 + DISTRUST * stray[:, None, None] ** 2)
 
 
 def _widened(rolls: Floats) -> Floats:

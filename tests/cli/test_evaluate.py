@@ -3,12 +3,17 @@
 import pytest
 from PIL import Image
 
-from chisep.evaluation import digits, synthetic, usps
+from chisep.evaluation import digits, synthetic, textures, usps
 from chisep.evaluation.methods import DEBIASED, METHODS
 
 
 def keep_cases(monkeypatch, benchmark, *names):
     monkeypatch.setattr(benchmark, "_TABLE", {name: benchmark._TABLE[name] for name in names})
+
+
+def debias_only_the_lasso(monkeypatch, benchmark):
+    for method in METHODS[1:]:
+        monkeypatch.delitem(benchmark._STARTS, DEBIASED[method], raising=False)
 
 
 def rows_of(run, benchmark):
@@ -38,6 +43,7 @@ def test_debiasing_matches_the_papers_error_and_the_refit_halves_it(chisep, monk
 
 def test_digits_run_offline_without_the_papers_figures(chisep, monkeypatch, tmp_path):
     keep_cases(monkeypatch, digits, "3+5", "3+5 missing")
+    debias_only_the_lasso(monkeypatch, digits)
     monkeypatch.setattr(digits, "SIGNALS", 40)
     run = chisep("evaluate digits --seeds 1 --json --figures .")
     rows = rows_of(run, "digits")
@@ -47,10 +53,12 @@ def test_digits_run_offline_without_the_papers_figures(chisep, monkeypatch, tmp_
     assert figures_in(tmp_path) == {"digits-active-sets.png", "digits-missing.png"}
 
 
-def test_textures_print_a_table(chisep, tmp_path):
+def test_textures_print_a_table(chisep, monkeypatch, tmp_path):
+    debias_only_the_lasso(monkeypatch, textures)
     header, *lines = chisep("evaluate textures --count 3 --seeds 1 --figures .").out.splitlines()
     assert header.split() == ["Case", "Method", "Error", "Group", "Hamming", "Exact"]
     assert lines[4].split()[2] == "c-hilasso-refit"
+    assert lines[5].split()[2] == "lasso-debiased"
     assert lines[4].split()[-2:] == ["0.000", "100%"]
     assert figures_in(tmp_path) == {"textures-active-sets.png", "textures-separated.png"}
 

@@ -24,7 +24,7 @@ LAYERS = {
     "chisep.audio": [
         "pipeline",
         "training",
-        "sounds",
+        "sounds tape",
         "stems",
         "scores",
         "lineup",

@@ -9,9 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from chisep.arrays import Floats
-from chisep.audio.frames.spectrogram import cut_into_frames
 from chisep.audio.frames.threads import Threads, borrow_threads
-from chisep.audio.hearing.listening import listen
 from chisep.audio.instruments.model import Instrument, read_instruments
 from chisep.audio.instruments.spectra import read_sounds
 from chisep.audio.io import Recording
@@ -25,6 +23,7 @@ from chisep.audio.sounds.combining import combine
 from chisep.audio.sounds.stage import find_sounds, wants_sounds
 from chisep.audio.stems.refining.stage import refine
 from chisep.audio.stems.synthesis import synthesise
+from chisep.audio.tape.cleaning import hear_the_music
 from chisep.audio.tracking.lines import track
 from chisep.bank import Bank
 from chisep.progress import Progress, portion
@@ -92,10 +91,10 @@ def _notes(
     listening, tracking = portion(progress, 0, HEARING_SHARE), portion(progress, HEARING_SHARE, 1)
     aligning = portion(progress, HEARING_SHARE, HEARING_SHARE)
     with ExitStack() as spools:
-        spectrogram = cut_into_frames(recording)
-        hearing = spools.enter_context(listen(spectrogram, threads, listening))
-        line_up = choose_line_up(hearing, instruments, score.instruments if score else names)
-        guide = spools.enter_context(follow_score(hearing, line_up.players, score, aligning))
+        names = score.instruments if score else names
+        tape = spools.enter_context(hear_the_music(recording, names, threads, listening))
+        line_up = choose_line_up(tape.hearing, instruments, names)
+        guide = spools.enter_context(follow_score(tape.hearing, line_up.players, score, aligning))
         hearing = guide.hearing
         tracks = spools.enter_context(
             track(hearing, line_up.players, tracking, guide.prior, line_up.sketch)
@@ -104,8 +103,8 @@ def _notes(
         parts = write_down(hearing, tracks, parts, guide.written)
 
         def stems(progress: Progress) -> Iterator[Floats]:
-            masked = synthesise(recording, hearing, tracks, parts, threads, progress)
-            return masked if fast else refine(masked, recording.sample_rate, threads)
+            masked = synthesise(tape.music, hearing, tracks, parts, threads, progress)
+            return tape.restore(masked if fast else refine(masked, recording.sample_rate, threads))
 
         detection = Detection(tuple(parts.values()), hearing.duration, line_up.active_set)
         yield Analysis(detection, stems)

@@ -72,22 +72,22 @@ def group_necessity(frames: Floats, dictionaries: Sequence[Floats]) -> Floats:
     return necessity
 
 
-def reconstruct(frames: Floats, dictionaries: Sequence[Floats]) -> Floats:
-    """Return each group's share of each band's power, shape (groups, frames, FINE_BANDS).
+def reconstruct(frames: Floats, dictionaries: Sequence[Floats], fixed: int = 0) -> Floats:
+    """Return each group's reconstruction, never zero, of shape (groups, frames, FINE_BANDS).
 
     No take was recorded like the mix. So after a first coding each group gets an equaliser, each
-    atom moves towards the frames that use it, and the batch is coded again.
+    atom moves towards the frames that use it, and the batch is coded again. The first ``fixed``
+    groups are spared this: beside atoms that are no better than a guess, they would take it all.
     """
     atoms, groups = _stack(dictionaries)
     signals, norms = normalise(frames, KNEE)
     codes = _code(atoms, signals, groups)
-    atoms = _equalise(atoms, codes, signals, groups)
-    atoms = _adapt(atoms, codes, signals)
+    adapted = _adapt(_equalise(atoms, codes, signals, groups), codes, signals)
+    atoms = np.where(groups[:, None] < fixed, atoms, adapted)
     codes = _code(atoms, signals, groups, codes)
     parts = (_by_group(atoms[:, :FINE_BANDS], codes, groups) + _TINY / 10) * (norms + _TINY)
     beside = np.pad(parts, ((0, 0), (1, 1), (0, 0)), "edge")
-    power = (parts + SMOOTHING * (beside[:, :-2] + beside[:, 2:])) ** 2
-    return power / power.sum(axis=0)
+    return parts + SMOOTHING * (beside[:, :-2] + beside[:, 2:])
 
 
 def _stack(dictionaries: Sequence[Floats]) -> tuple[Floats, np.ndarray]:

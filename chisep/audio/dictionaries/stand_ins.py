@@ -15,7 +15,9 @@ from chisep.audio.instruments.model import SEMITONES, Instrument
 IN_REGISTER = 0.03
 # With more instruments than this, each semitone gets the mean of those that play it.
 MOST_DRAWN = 2
-FREE_ATOMS, FREE_ROUNDS = 8, 30
+FREE_ATOMS, FREE_ROUNDS = 12, 30
+# Known atoms cost this much more to use. They start out better, and would keep what is not theirs.
+KNOWN_PRICE = 1.1
 
 
 def draw_instruments(instruments: Sequence[Instrument]) -> Floats:
@@ -46,8 +48,9 @@ def fit_free_atoms(signals: Floats, known: Floats) -> Floats:
     jitter = np.random.default_rng(0).uniform(0.5, 1.5, shape).astype(np.float32)
     atoms = np.vstack([known, unit_rows((signals.mean(axis=0) + 1e-9) * jitter)])
     codes, free = np.full((len(signals), len(atoms)), 1 / len(atoms), np.float32), -FREE_ATOMS
+    prices = np.repeat(np.array([KNOWN_PRICE, 1], np.float32), [len(known), FREE_ATOMS])
     for _ in range(FREE_ROUNDS):
-        codes *= (signals / (codes @ atoms + 1e-6)) @ atoms.T / (atoms.sum(axis=1) + 1e-9)
+        codes *= (signals / (codes @ atoms + 1e-6)) @ atoms.T / (prices * atoms.sum(axis=1))
         codes += 1e-12  # Denormal numbers are slow.
         pull = codes[:, free:].T @ (signals / (codes @ atoms + 1e-6))
         atoms[free:] = unit_rows(atoms[free:] * pull + 1e-18) + 1e-9

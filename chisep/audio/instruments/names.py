@@ -114,6 +114,11 @@ def is_pitched_instrument(name: str) -> bool:
     return _meaning(name) in played
 
 
+def is_singer(name: str) -> bool:
+    """Whether ``name`` is a usual one for a singing voice."""
+    return _meaning(name) == "voice"
+
+
 def playable_ensembles(known: Sequence[str]) -> list[Ensemble]:
     """Return the ensembles that have a name, and all of whose players are in ``known``."""
     named = (each for each in ENSEMBLES if each.names)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chisep.arrays import Floats
 from chisep.audio.dictionaries.groups import group_activity, group_necessity
@@ -47,10 +46,6 @@ class Activity(NamedTuple):
             return np.zeros(len(self.by_batch), np.float32)
         bar = min(NEEDED * heard.shape[1] ** BAR_EXPONENT, HIGHEST_BAR)
         return np.maximum(np.median(heard, axis=1) / NEEDED, heard.max(axis=1) / bar)
-
-    @property
-    def active(self) -> NDArray[np.bool_]:
-        return self.evidence >= 1
 
 
 def measure_activity(

@@ -26,6 +26,9 @@ from chisep.errors import UsageError
 from chisep.progress import Progress, portion
 
 NAMING_SHARE = 0.25  # Of this stage's time.
+# Notes at every semitone improve the code of almost any sound a little, and leave little for a
+# sound to improve on. So they need more evidence than a sound, and a sound beside them less.
+NOTES_EVIDENCE, EVIDENCE_BESIDE_NOTES = 2.5, 0.6
 
 
 class Sounds(NamedTuple):
@@ -85,17 +88,16 @@ def find_sounds(
             batches, dictionaries, threads, portion(progress, 0, NAMING_SHARE)
         )
         if names:
-            found = [name for name in names if name in sounds]
+            found, has_music = [name for name in names if name in sounds], bool(notes)
         else:
-            found = [name for name, active in zip(sounds, activity.active, strict=False) if active]
-        has_music = bool(notes) and bool(names or not found or activity.active[-1])
+            found, has_music = _choose(list(sounds), activity.evidence)
         cast = Cast(
             [batches.audible(sounds[name].atoms) for name in found],
             [batches.audible(sounds[name].naming_atoms) for name in found],
             batches.audible(notes[0]) if has_music else None,
             open_ended=has_music or len(found) == 1,
         )
-        with closing(Spool(("f2", (len(found), FINE_BANDS)))) as shares:
+        with closing(Spool(("f4", (len(found), FINE_BANDS)))) as shares:
             power = _share(batches, cast, shares, threads, portion(progress, NAMING_SHARE, 1))
             parts = describe_sounds(found, list(sounds), activity, power, batches)
             active_set = ActiveSet(tuple(sounds), activity.by_frame[: len(sounds)])
@@ -111,6 +113,15 @@ def find_sounds(
             yield Sounds(
                 detection, stems, (music if found else recording) if has_music else None, named
             )
+
+
+def _choose(known: Sequence[str], evidence: Floats) -> tuple[list[str], bool]:
+    """Return the sounds that are active, and whether the notes are, if they are a last group."""
+    has_notes = len(evidence) > len(known)
+    has_music = has_notes and bool(evidence[-1] >= NOTES_EVIDENCE)
+    least = EVIDENCE_BESIDE_NOTES if has_music else 1
+    found = [name for name, own in zip(known, evidence, strict=False) if own >= least]
+    return found, has_music or (has_notes and not found)
 
 
 def _share(

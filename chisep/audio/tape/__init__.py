@@ -1,0 +1,1 @@
+"""What else is on a concert tape: hum, DC, talk, applause and coughs, all for the residual."""

@@ -15,7 +15,7 @@ from chisep.audio.instruments.model import SEMITONES, Instrument
 IN_REGISTER = 0.03
 # With more instruments than this, each semitone gets the mean of those that play it.
 MOST_DRAWN = 2
-FREE_ATOMS, FREE_ROUNDS = 12, 30
+FREE_ROUNDS = 30
 # Known atoms cost this much more to use. They start out better, and would keep what is not theirs.
 KNOWN_PRICE = 1.1
 
@@ -38,17 +38,17 @@ def draw_instruments(instruments: Sequence[Instrument]) -> Floats:
     return unit_rows(describe_steady(np.sqrt(np.vstack(spectra))))
 
 
-def fit_free_atoms(signals: Floats, known: Floats) -> Floats:
-    """Learn a few atoms for what ``known`` (atoms, features) cannot explain of ``signals``.
+def fit_free_atoms(signals: Floats, known: Floats, count: int) -> Floats:
+    """Learn ``count`` atoms for what ``known`` (atoms, features) cannot explain of ``signals``.
 
     This is semi-supervised NMF (Smaragdis, Raj and Shashanka): multiplicative Kullback-Leibler
     steps on all the codes, and on the new atoms alone.
     """
-    shape = FREE_ATOMS, signals.shape[1]
+    shape = count, signals.shape[1]
     jitter = np.random.default_rng(0).uniform(0.5, 1.5, shape).astype(np.float32)
     atoms = np.vstack([known, unit_rows((signals.mean(axis=0) + 1e-9) * jitter)])
-    codes, free = np.full((len(signals), len(atoms)), 1 / len(atoms), np.float32), -FREE_ATOMS
-    prices = np.repeat(np.array([KNOWN_PRICE, 1], np.float32), [len(known), FREE_ATOMS])
+    codes, free = np.full((len(signals), len(atoms)), 1 / len(atoms), np.float32), -count
+    prices = np.repeat(np.array([KNOWN_PRICE, 1], np.float32), [len(known), count])
     for _ in range(FREE_ROUNDS):
         codes *= (signals / (codes @ atoms + 1e-6)) @ atoms.T / (prices * atoms.sum(axis=1))
         codes += 1e-12  # Denormal numbers are slow.

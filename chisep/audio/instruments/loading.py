@@ -1,9 +1,9 @@
 """Finding the bank to work with: the built-in one, a user's, or several together."""
 
 import os
+import warnings
 import zlib
 from collections.abc import Sequence
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from chisep.audio.instruments.model import read_instruments
 from chisep.audio.instruments.names import check_instrument_names, spelling
 from chisep.audio.instruments.spectra import read_sounds
 from chisep.bank import Bank
-from chisep.errors import ChisepError, UsageError
+from chisep.errors import ChisepError, ChisepWarning, UsageError
 
 BUILTIN = "builtin"
 BUILTIN_PATH = Path(__file__).parent / "builtin.npz"
@@ -23,7 +23,20 @@ BankSources = BankSource | Sequence[BankSource] | None
 
 def load_bank(sources: BankSources = None) -> Bank:
     """Load and merge banks, paths and ``"builtin"``; the later wins on a shared name."""
-    return reduce(merge_banks, map(_load_one, _as_list(sources)))
+    first, *others = _as_list(sources)
+    merged = _load_one(first)
+    for source in others:
+        later, taken = _load_one(source), set(map(spelling, merged.names))
+        if shared := [name for name in later.names if spelling(name) in taken]:
+            verb = "is" if len(shared) == 1 else "are each"
+            warnings.warn(
+                f"{', '.join(shared)} {verb} in two banks; using the one in {source}, which is "
+                "given later. To have both, train one under another name.",
+                ChisepWarning,
+                stacklevel=2,
+            )
+        merged = merge_banks(merged, later)
+    return merged
 
 
 def merge_banks(earlier: Bank, later: Bank) -> Bank:

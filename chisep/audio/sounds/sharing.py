@@ -23,6 +23,8 @@ RESTING = 0.05
 MOST_AT_ONCE = 6
 # Beyond this many atoms in all, each sound gives up its last ones, which are its quietest.
 MOST_ATOMS = 1200
+# More would learn the known sound too.
+FREE_ATOMS, FREE_ATOMS_BESIDE_NOTES = 12, 4
 # Masks are ratios of the reconstructions to this power. Against an unknown rest they are softer,
 # because a sound unlike its takes is then mistaken for the rest, and a hard mask would remove it.
 EXPONENT, WARY_EXPONENT = 2.0, 1.4
@@ -61,7 +63,8 @@ def share_batch(frames: Floats, cast: Cast) -> Floats:
         return shares
     if cast.open_ended:
         known = np.vstack([*(cast.naming_atoms[sound] for sound in active), *rest])
-        rest = [np.vstack([*rest, fit_free_atoms(normalise(frames[::3], KNEE)[0], known)])]
+        count = FREE_ATOMS_BESIDE_NOTES if rest else FREE_ATOMS
+        rest = [np.vstack([*rest, fit_free_atoms(normalise(frames[::3], KNEE)[0], known, count)])]
     atoms = [cast.atoms[sound][: MOST_ATOMS // len(active)] for sound in active]
     parts = reconstruct(frames, [*atoms, *rest], fixed=len(active) * cast.open_ended)
     parts **= WARY_EXPONENT if cast.open_ended and cast.notes is None else EXPONENT

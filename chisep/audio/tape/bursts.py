@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from chisep.arrays import Floats
 from chisep.audio.frames.features import CONTEXT_FRAMES, describe
-from chisep.audio.frames.grid import BIN_HERTZ
 from chisep.audio.hearing.bands import band_filters, bands_to_bins
 from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.combs import draw_notes, power_by_owner
@@ -18,13 +17,13 @@ from chisep.audio.tape.musicality import Musicality, lasting_notes, running_sum
 # In music with less of its power in pitches, as with drums, a burst is nothing unusual.
 TONAL = 0.7
 # A burst has this much less of its power in pitches than is usual, for longer than an attack.
-DIP, SHORTEST_FRAMES = 0.3, 5
+DIP, SHORTEST_FRAMES, WITHIN_FRAMES = 0.3, 4, 3
 # It is followed this far into its rise and fall.
-EDGE_FRAMES = 4
+EDGE_FRAMES = 6
 # The share of its code that must be coughs or applause.
-NOISE_SHARE = 0.6
-# A singer's consonants lie mostly above this, and a cough or a clap does not.
-CONSONANT_HERTZ = 3500
+NOISE_SHARE = 0.45
+# Coughs and claps lie mostly from 200 to 3500 Hz, and put this share of the power between notes.
+NOISY_BINS, BAND_BINS, FILLED = slice(26, 446), 30, 0.08
 # The drawn notes are uncertain; this many times their power is taken to be theirs.
 NOTE_MARGIN = 2.0
 
@@ -33,27 +32,37 @@ def find_bursts(
     hearing: Hearing, music: Musicality, left_out: NDArray[np.bool_]
 ) -> Iterator[slice]:
     """Yield the frames of each burst that the dictionaries take for a cough or for applause."""
-    loud = (music.weight > 0.9) & ~left_out
+    loud = (music.weight > 0.5) & ~left_out
     if not loud.any() or (usual := np.median(music.pitched[loud])) < TONAL:
         return
-    dipping = running_sum(loud & (music.pitched < usual - DIP), SHORTEST_FRAMES // 2)
-    near = running_sum(dipping >= SHORTEST_FRAMES, SHORTEST_FRAMES // 2 + EDGE_FRAMES) > 0
+    dipping = running_sum(loud & (music.pitched < usual - DIP), WITHIN_FRAMES)
+    near = running_sum(dipping >= SHORTEST_FRAMES, EDGE_FRAMES) > 0
     for burst in batches_of(near, BATCH_FRAMES):
         first = max(burst.start - CONTEXT_FRAMES, 0)
         own = slice(burst.start - first, burst.stop - first)
         frames = hearing.frames.read(first, burst.stop + CONTEXT_FRAMES)
-        noise = (
-            np.sqrt(_notes_and_noise(frames)[1])
-            * (frames["level"] / frames["level"].max())[:, None]
-        )
-        power = noise[own] ** 2
-        if power[:, : int(CONSONANT_HERTZ / BIN_HERTZ)].sum() > power.sum() / 2:
-            shares, weights = (
-                code_shares(describe(noise)[own][::STRIDE]),
-                power[::STRIDE].sum(axis=1),
-            )
-            if (shares["cough"] + shares["applause"]) @ weights > NOISE_SHARE * weights.sum():
-                yield burst
+        if _fills_the_gaps(frames[own]) and _sounds_like_noise(frames, own):
+            yield burst
+
+
+def _fills_the_gaps(frames: Frames) -> bool:
+    """A quick first test: noise raises the median of each band, and an unheard note does not."""
+    bands = frames["spectrum"][:, NOISY_BINS].astype(np.float32).reshape(len(frames), -1, BAND_BINS)
+    between = BAND_BINS * np.sum(np.median(bands, axis=2) ** 2, axis=1)
+    filled = between > FILLED * np.maximum(frames["loudness"] ** 2, 0.2)
+    return bool(np.count_nonzero(filled) >= SHORTEST_FRAMES)
+
+
+def _sounds_like_noise(frames: Frames, own: slice) -> bool:
+    noise = (
+        np.sqrt(_notes_and_noise(frames)[1]) * (frames["level"] / frames["level"].max())[:, None]
+    )
+    power = noise[own] ** 2
+    if power[:, NOISY_BINS.stop :].sum() > power.sum() / 2:  # A singer's consonant.
+        return False
+    shares, weights = code_shares(describe(noise)[own][::STRIDE]), power[::STRIDE].sum(axis=1)
+    noisy = shares["cough"] + shares["applause"] + shares["talk"] / 2
+    return bool(noisy @ weights > NOISE_SHARE * weights.sum())
 
 
 def music_mask(frames: Frames) -> Floats:

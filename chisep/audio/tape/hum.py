@@ -52,25 +52,27 @@ class Floor:
         self._power.extend(np.sum(rows[:, 2:].astype(float) ** 2, axis=1))
         return block
 
-    def suspects(self) -> tuple[bool, int | None]:
-        """Whether there is a DC offset, and the mains frequency if there seems to be hum."""
+    def suspects(self) -> tuple[float, dict[int, NDArray[np.floating]]]:
+        """Return the shares of the power that may be DC, and each harmonic of either mains."""
         floor = np.quantile(np.vstack(self._rows).astype(float), FLOOR_QUANTILE, axis=0)
-        power, hum = float(np.mean(self._power)), {}
-        for hertz in MAINS_HERTZ:
+        shares, hum = floor**2 / (np.mean(self._power) + 1e-200), {}
+        for hertz in MAINS_HERTZ if self.spectrogram.duration > SHORTEST_SECONDS else ():
             bins = np.rint(np.arange(1, HARMONICS + 1) * hertz / BIN_HERTZ).astype(int)
             beside = np.maximum(floor[bins - 3], floor[bins + 3])
-            hum[hertz] = np.sum(floor[bins] ** 2, where=floor[bins] > PROMINENCE * beside)
-        mains = max(hum, key=hum.__getitem__)
-        hums = hum[mains] > HARMLESS_HUM * power and self.spectrogram.duration > SHORTEST_SECONDS
-        offset = floor[0] > PROMINENCE * floor[2] and floor[0] ** 2 > HARMLESS_DC * power
-        return bool(offset), mains if hums else None
+            hum[hertz] = shares[bins] * (floor[bins] > PROMINENCE * beside)
+        return shares[0] * (floor[0] > PROMINENCE * floor[2]), hum
 
 
 def without_hum(recording: Recording, floor: Floor) -> Recording:
     """Return ``recording`` less its hum and offset; itself if it has neither."""
-    offset, mains = floor.suspects()
-    hertz = _hum_frequencies(recording, mains) if mains else np.zeros(0)
-    if not offset and not len(hertz):
+    (offset, suspects), hertz = floor.suspects(), np.zeros(0)
+    for mains, shares in suspects.items():
+        if shares.sum() > HARMLESS_HUM:
+            exact, numbers = _steady_harmonics(recording, mains)
+            if shares[numbers - 1].sum() > max(HARMLESS_HUM, shares.sum() / 2):
+                hertz = exact * numbers
+                break
+    if offset < HARMLESS_DC and not len(hertz):
         return recording
     tones = _Tones(recording, np.append(hertz, 0.0))
     phasors = _steady_part(tones.measure())
@@ -117,8 +119,8 @@ class _Tones:
             fading = sound[self.step :]
 
 
-def _hum_frequencies(recording: Recording, mains: int) -> NDArray[np.floating]:
-    """Find the exact frequency at which most harmonics keep their phase, and return those."""
+def _steady_harmonics(recording: Recording, mains: int) -> tuple[float, NDArray[np.intp]]:
+    """Find the exact frequency at which most harmonics keep their phase, and their numbers."""
     numbers = np.arange(1, min(HARMONICS, recording.sample_rate // (2 * mains) - 1) + 1)
     phasors = _Tones(recording, mains * numbers.astype(float)).measure()
     steadiness = np.zeros((len(DETUNINGS), len(numbers)))
@@ -132,8 +134,7 @@ def _hum_frequencies(recording: Recording, mains: int) -> NDArray[np.floating]:
         steadiness += abs(np.fft.fft(piece, length, axis=0)).sum(axis=1)[cells, numbers - 1]
     steadiness /= weight.sum(axis=(0, 1))
     best = np.argmax(np.sum(steadiness**4, axis=1))
-    steady = numbers[steadiness[best] > STEADY_PHASE]
-    return (mains + DETUNINGS[best]) * steady
+    return mains + DETUNINGS[best], numbers[steadiness[best] > STEADY_PHASE]
 
 
 def _steady_part(phasors: Phasors) -> Phasors:

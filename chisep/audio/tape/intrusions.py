@@ -34,16 +34,18 @@ CUT_IN_GAP, CUT_IN_SOUND = 2.5, 8.0
 # A shorter stretch could not pay for its two cuts.
 LEAST_FRAMES = 3 * CUT_IN_GAP
 # Fewer frames of talk, on their own, are more likely a few clipped notes.
-SHORTEST_TALK = 40
+SHORTEST_TALK = 25
 # Talk this many frames away is evidence for more of it, at most this much.
 SPEECH_FRAMES, GOING_ON = 150, 0.6
+# A gap beside an intrusion goes with it, and not with the music.
+AFTERMATH = 0.02
 # Talk has a pitch in at least this share of its power. Without one, its atoms stand in for drums.
 VOICED = 0.15
 # Singing that holds few notes is all but speech. So what its atoms' share says against noise
 # depends on whether a singer is named (None: nobody is), and falls once there is plain music
 # elsewhere in the recording, to compare with.
-SINGING_ALONE = {True: 1.5, None: 0.9, False: 0.6}
-SINGING_BESIDE_MUSIC = {True: 0.7, None: 0.4, False: -0.5}
+SINGING_ALONE = {True: 2.0, None: 1.0, False: 0.6}
+SINGING_BESIDE_MUSIC = {True: 1.2, None: 0.7, False: -0.5}
 PLAIN_MUSIC, ENOUGH_MUSIC_FRAMES = 0.5, 100
 
 
@@ -60,7 +62,8 @@ def find_intrusions(hearing: Hearing, music: Musicality, singer: bool | None) ->
     singing = (SINGING_BESIDE_MUSIC if plain > ENOUGH_MUSIC_FRAMES else SINGING_ALONE)[singer]
     noisiness, asked = np.zeros_like(weight), np.zeros(len(weight), bool)
 
-    def decide(talk: Floats) -> NDArray[np.bool_]:
+    def decide(found: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        talk = nearby(found * voiced, SPEECH_FRAMES)
         suspect = musical < np.where(talk > 0.1, PLAIN_MUSIC, SCARCE)
         for batch in batches_of(suspect & ~asked, BATCH_FRAMES):
             if np.count_nonzero(weight[batch] > 0.5) > LEAST_FRAMES * (talk[batch].max() < 0.1):
@@ -72,16 +75,19 @@ def find_intrusions(hearing: Hearing, music: Musicality, singer: bool | None) ->
                 noisiness[batch] = noise - played
         evidence = noisiness + GOING_ON * talk * voiced * suspect - MUSICAL_WEIGHT * music.musical
         evidence *= np.where(evidence > 0, weight, sounding)
+        evidence += AFTERMATH * suspect * (running_sum(found, SPEECH_FRAMES) > 0)
         inside = _best_stretches(evidence, CUT_IN_GAP + (CUT_IN_SOUND - CUT_IN_GAP) * weight)
+        enough = running_sum(weight * inside * voiced, SPEECH_FRAMES) >= SHORTEST_TALK
         for stretch in batches_of(inside, len(inside)):
-            heard = weight[stretch].sum()
-            spoken = weight[stretch] @ music.pitched[stretch] > VOICED * heard
-            inside[stretch] = not spoken or heard >= SHORTEST_TALK or np.any((talk > 0.3)[stretch])
+            spoken = weight[stretch] @ music.pitched[stretch] > VOICED * weight[stretch].sum()
+            inside[stretch] = not spoken or enough[stretch].any()
         return inside
 
-    found = decide(np.zeros_like(weight))
-    # Who has begun to talk is likely to go on, so what is near gets a second look.
-    return decide(nearby(found * voiced, SPEECH_FRAMES)) if found.any() else found
+    found = decide(np.zeros(len(weight), bool))
+    # Who has begun to talk is likely to go on, so what is near gets a second look, and a third.
+    for _ in range(2 * found.any()):
+        found = decide(found)
+    return found
 
 
 def batches_of(chosen: NDArray[np.bool_], longest: int) -> Iterator[slice]:

@@ -56,6 +56,7 @@ MAX_SPECTRA = 8000
 # Less than this earns a warning.
 ENOUGH_SECONDS = 10.0
 ENOUGH_SEMITONES = 7
+SHORTEST_TAKE_SECONDS = 0.04  # Even a castanet rings for longer.
 ENOUGH_SOUND_SECONDS = 1.5  # Ten strokes of a drum.
 
 
@@ -135,6 +136,9 @@ def learn_bank(
             raise ChisepError(f"The recordings of {name} are silent. Give takes in which it plays.")
         for take in silent:
             _warn(f"A take of {name} is silent, and is left out: {take.name}.")
+        for take in recordings:
+            if (seconds := take.estimated_samples / take.sample_rate) < SHORTEST_TAKE_SECONDS:
+                _warn(f"A take of {name} lasts only {seconds:.3f} s. Is {take.name} cut short?")
         if (models.get(name) or _suitable_model(name, tally)) == "notes":
             dictionaries[name] = _learn_instrument(tally, seed).to_dictionary()
         else:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from chisep import Bank, ChisepError
+from chisep import Bank, ChisepError, ChisepWarning
 from chisep.audio.instruments.coherence import easily_confused
 from chisep.audio.instruments.loading import load_bank, merge_banks
 
@@ -33,3 +33,15 @@ def test_instruments_with_nearly_the_same_atoms_are_easily_confused():
     bank = bank_of(violin=violin, tuba=tuba, drums=drums, viola=violin + 0.1 * nudge)
     expected = {"violin": ["viola"], "viola": ["violin"], "tuba": [], "drums": []}
     assert easily_confused(bank) == expected
+
+
+def test_a_name_in_two_banks_gets_a_warning():
+    builtin = load_bank()
+    banks = [
+        Bank("audio", builtin.settings, {n: entry})
+        for n, entry in zip("aA", builtin.dictionaries.values(), strict=False)
+    ]
+    with pytest.warns(
+        ChisepWarning, match="A is in two banks; using the one in <Bank of audio: A>"
+    ):
+        assert load_bank(banks).names == ("A",)

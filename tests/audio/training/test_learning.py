@@ -112,3 +112,30 @@ def test_a_bank_of_format_version_1_still_names_and_separates(samples_folder):
     for part in result.parts:
         truth, _ = soundfile.read(samples_folder / "stems" / f"{part.name}.flac")
         assert si_sdr(truth, result.stems[part.name]) > 7
+
+
+def test_the_model_is_chosen_for_each_source_and_can_be_overruled(bank):
+    assert [summarise(bank, name).model for name in bank.names] == ["notes"] * 2 + ["spectra"] * 2
+    takes = {"reed": reed(range(55, 78)), "shaker": taps(30, (3000, 7000), seed=1)}
+    swapped = chisep.train(takes, sample_rate=RATE, model={"reed": "spectra", "shaker": "notes"})
+    assert [summarise(swapped, name).model for name in takes] == ["spectra", "notes"]
+    for model, message in (("words", "'notes' or 'spectra'"), ({"oboe": "notes"}, "for 'oboe'")):
+        with pytest.raises(chisep.UsageError, match=message):
+            chisep.train(takes, sample_rate=RATE, model=model)
+
+
+@pytest.mark.parametrize(
+    ("takes", "message"),
+    [
+        ({"rain": [hiss(2, (500, 900), 0), np.zeros(RATE)]}, "A take of rain is silent"),
+        (
+            {"rain": [hiss(2, (500, 900), 0), hiss(1, (500, 900), 1)[:99]]},
+            "take of rain lasts only",
+        ),
+        ({"rain": hiss(1, (500, 900), 0)}, r"Too little material for rain: only 1\.\d s"),
+        ({"a": hiss(2, (500, 900), 0), "b": hiss(2, (500, 900), 1)}, "a and b sound alike"),
+    ],
+)
+def test_poor_takes_of_a_sound_get_a_warning(takes, message):
+    with pytest.warns(chisep.ChisepWarning, match=message):
+        chisep.train(takes, sample_rate=RATE)

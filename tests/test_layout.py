@@ -80,7 +80,7 @@ def test_imports_point_downward(package):
 
 def test_everything_in_audio_has_a_layer():
     children = {child_of("chisep.audio", module) for module in MODULES} - {None}
-    assert children <= set(LAYERS["chisep.audio"])
+    assert children <= set(" ".join(LAYERS["chisep.audio"]).split())
 
 
 def test_no_modules_import_each_other_in_a_circle():

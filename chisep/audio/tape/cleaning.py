@@ -27,6 +27,8 @@ from chisep.audio.tape.musicality import HELD_FRAMES, measure_musicality
 from chisep.progress import Progress, no_progress
 
 BLOCK_FRAMES = 1000
+# If subtracting the hum leaves less than this (-15 dB), the rest is its error, and all a pause.
+ONLY_HUM = 0.18
 SILENCE = 1e-30  # The level that hearing gives it, as it is never zero.
 
 
@@ -53,13 +55,16 @@ def hear_the_music(
         floor = Floor(cut_into_frames(recording))
         hearing = spools.enter_context(listen(floor.spectrogram, threads, progress))
         if (music := without_hum(recording, floor)) is not recording:
+            humming = hearing.pause
             spools.close()
             hearing = spools.enter_context(listen(cut_into_frames(music), threads, no_progress))
+            if hearing.pause < ONLY_HUM * humming:
+                hearing = hearing._replace(pause=np.inf)
         singer = any(map(is_singer, names)) if names else None
         musicality = measure_musicality(hearing.frames)
         left_out = find_intrusions(hearing, musicality, singer)
         bursts = list(find_bursts(hearing, musicality, left_out))
-        if bursts or left_out.any():
+        if (bursts or left_out.any()) and hearing.pause < np.inf:
             frames = spools.enter_context(closing(Spool(FRAME)))
             masks = spools.enter_context(closing(Spool(("f2", BINS))))
             for block, mask in _cleaned(hearing.frames, left_out, bursts):

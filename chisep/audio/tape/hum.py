@@ -32,6 +32,7 @@ STEP_SECONDS, SMOOTHING_STEPS = 0.125, 12
 COHERENT_STEPS = 64
 # A harmonic is hum if its phase is this steady, from 0 to 1.
 STEADY_PHASE = 0.55
+LOWEST_HARMONIC = 3  # Hum has one of its first few. A lone higher one is a drone's.
 ROUNDS = 3
 
 Phasors = NDArray[np.complex128]
@@ -65,11 +66,13 @@ class Floor:
 
 def without_hum(recording: Recording, floor: Floor) -> Recording:
     """Return ``recording`` less its hum and offset; itself if it has neither."""
-    (offset, suspects), hertz = floor.suspects(), np.zeros(0)
+    offset, suspects = floor.suspects()
+    hertz: NDArray[np.floating] = np.zeros(0)
     for mains, shares in suspects.items():
         if shares.sum() > HARMLESS_HUM:
             exact, numbers = _steady_harmonics(recording, mains)
-            if shares[numbers - 1].sum() > max(HARMLESS_HUM, shares.sum() / 2):
+            confirmed = shares[numbers - 1].sum() > max(HARMLESS_HUM, shares.sum() / 2)
+            if confirmed and numbers[0] <= LOWEST_HARMONIC:
                 hertz = exact * numbers
                 break
     if offset < HARMLESS_DC and not len(hertz):
@@ -106,7 +109,7 @@ class _Tones:
                 held = held[len(frames) * self.step :]
         phasors = np.concatenate(rows) if len(rows) > 1 else np.zeros((1, *rows[0].shape[1:]))
         starts = np.arange(len(phasors))[:, None, None] * self.step
-        return phasors * self.scale * np.exp(-starts * self.turn)
+        return np.asarray(phasors * self.scale * np.exp(-starts * self.turn), complex)
 
     def play(self, phasors: Phasors) -> Iterator[Floats]:
         """Yield the sound of what `measure` returned, and a little beyond its end."""

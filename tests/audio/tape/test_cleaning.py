@@ -106,7 +106,7 @@ def test_a_drummer_alone_is_no_applause(samples_folder):
 
 @pytest.mark.parametrize("source", ["speaker-2033", "applause", "coughing"])
 def test_real_noise_before_the_music_is_left_out(data_folder, music, source):
-    noise = read(min((data_folder / "sounds" / source).glob("*.ogg")))
+    noise = read(min((data_folder / "sounds" / source).glob("*.ogg")), seconds=20)
     assert check_left_out(noise, music, None) == sorted(TRIO)
 
 

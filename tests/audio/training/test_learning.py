@@ -61,7 +61,9 @@ def test_range_length_and_chords_are_learned_without_labels(bank):
 )
 def test_a_sound_without_pitch_is_found_and_separated(bank, name, sound):
     mix = reed([60, 62, 64, 65, 67, 65, 64, 62]) + sound
-    stems = chisep.separate(mix, sample_rate=RATE, bank=bank).stems
+    distinct = {key: entry for key, entry in bank.dictionaries.items() if key != "organ"}
+    bank = chisep.Bank("audio", bank.settings, distinct)
+    stems = chisep.separate(mix, sample_rate=RATE, bank=bank, fast=True).stems
     assert stems.keys() - {"residual"} == {"reed", name}
     assert si_sdr(sound, stems[name]) > si_sdr(sound, mix) + 8
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.dictionaries import unpitched
-from chisep.audio.frames.features import describe_steady, unit_rows
+from chisep.audio.frames.features import FINE_BANDS, describe_steady, unit_rows
 from chisep.audio.hearing.bands import band_filters, bands_to_bins
 from chisep.audio.hearing.combs import draw_notes
 from chisep.audio.instruments.model import SEMITONES, Instrument
@@ -15,18 +15,17 @@ from chisep.audio.instruments.model import SEMITONES, Instrument
 IN_REGISTER = 0.03
 # With more instruments than this, each semitone gets the mean of those that play it.
 MOST_DRAWN = 2
-FREE_ROUNDS = 30
+# The frames around a stroke are much quieter than it is, which tells it from steady noise.
+STROKE_CONTEXT = 0.3
+# More free atoms would learn the known sound too.
+FREE_ATOMS, FREE_ROUNDS = 12, 30
 # Known atoms cost this much more to use. They start out better, and would keep what is not theirs.
 KNOWN_PRICE = 1.1
 
 
 def draw_instruments(instruments: Sequence[Instrument]) -> Floats:
     """Return an atom for each note that ``instruments`` play, shape (atoms, FEATURES)."""
-    spectra = [
-        (each.atoms.T ** (1 / unpitched.COMPRESSION) / band_filters().sum(axis=0)) @ bands_to_bins()
-        for each in instruments
-        if not each.pitched
-    ]
+    atoms = [_draw_unpitched(each) for each in instruments if not each.pitched]
     pitched = [each for each in instruments if each.pitched]
     for alike in [pitched] if len(pitched) > MOST_DRAWN else [[each] for each in pitched]:
         odds = np.array([each.pitch_probabilities() for each in alike])
@@ -34,21 +33,29 @@ def draw_instruments(instruments: Sequence[Instrument]) -> Floats:
         shapes = np.exp([each.harmonics for each in alike])
         partials = np.einsum("ip,iph->ph", odds / odds.sum(axis=0), shapes)
         everyone = np.ones((1, np.count_nonzero(played), 1), np.float32)
-        spectra.append(draw_notes(SEMITONES[None, played], partials[None, played], everyone).power)
-    return unit_rows(describe_steady(np.sqrt(np.vstack(spectra))))
+        power = draw_notes(SEMITONES[None, played], partials[None, played], everyone).power
+        atoms.append(describe_steady(np.sqrt(power)))
+    return unit_rows(np.vstack(atoms))
 
 
-def fit_free_atoms(signals: Floats, known: Floats, count: int) -> Floats:
-    """Learn ``count`` atoms for what ``known`` (atoms, features) cannot explain of ``signals``.
+def _draw_unpitched(instrument: Instrument) -> Floats:
+    density = instrument.atoms.T ** (1 / unpitched.COMPRESSION) / band_filters().sum(axis=0)
+    atoms = describe_steady(np.sqrt(density @ bands_to_bins()))
+    atoms[:, FINE_BANDS:] *= STROKE_CONTEXT if instrument.struck else 1
+    return atoms
+
+
+def fit_free_atoms(signals: Floats, known: Floats) -> Floats:
+    """Learn a few atoms for what ``known`` (atoms, features) cannot explain of ``signals``.
 
     This is semi-supervised NMF (Smaragdis, Raj and Shashanka): multiplicative Kullback-Leibler
     steps on all the codes, and on the new atoms alone.
     """
-    shape = count, signals.shape[1]
+    shape = FREE_ATOMS, signals.shape[1]
     jitter = np.random.default_rng(0).uniform(0.5, 1.5, shape).astype(np.float32)
     atoms = np.vstack([known, unit_rows((signals.mean(axis=0) + 1e-9) * jitter)])
-    codes, free = np.full((len(signals), len(atoms)), 1 / len(atoms), np.float32), -count
-    prices = np.repeat(np.array([KNOWN_PRICE, 1], np.float32), [len(known), count])
+    codes, free = np.full((len(signals), len(atoms)), 1 / len(atoms), np.float32), -FREE_ATOMS
+    prices = np.repeat(np.array([KNOWN_PRICE, 1], np.float32), [len(known), FREE_ATOMS])
     for _ in range(FREE_ROUNDS):
         codes *= (signals / (codes @ atoms + 1e-6)) @ atoms.T / (prices * atoms.sum(axis=1))
         codes += 1e-12  # Denormal numbers are slow.

@@ -23,8 +23,6 @@ RESTING = 0.05
 MOST_AT_ONCE = 6
 # Beyond this many atoms in all, each sound gives up its last ones, which are its quietest.
 MOST_ATOMS = 1200
-# More would learn the known sound too.
-FREE_ATOMS, FREE_ATOMS_BESIDE_NOTES = 12, 4
 # Masks are ratios of the reconstructions to this power. Against an unknown rest they are softer,
 # because a sound unlike its takes is then mistaken for the rest, and a hard mask would remove it.
 EXPONENT, WARY_EXPONENT = 2.0, 1.4
@@ -39,20 +37,18 @@ class Cast(NamedTuple):
         One dictionary for each sound that gets a stem.
     notes : ndarray or None
         The atoms of the instruments that play beside them.
-    open_ended : bool
-        Whether there may be more, for which free atoms are fitted.
     """
 
     atoms: Sequence[Floats]
     naming_atoms: Sequence[Floats]
     notes: Floats | None
-    open_ended: bool
 
 
 def share_batch(frames: Floats, cast: Cast) -> Floats:
     """Return each sound's share of the power, shape (frames, sounds, FINE_BANDS).
 
-    What is missing from 1 belongs to the instruments, or to nobody.
+    What is missing from 1 belongs to the instruments. A sound that has neither them nor another
+    sound beside it is set against free atoms, which take whatever else there is.
     """
     shares = np.zeros((len(frames), len(cast.atoms), FINE_BANDS), np.float32)
     rest = [] if cast.notes is None else [cast.notes]
@@ -61,13 +57,11 @@ def share_batch(frames: Floats, cast: Cast) -> Floats:
     active = [sound for sound in strongest if strength[sound] > RESTING]
     if not active:
         return shares
-    if cast.open_ended:
-        known = np.vstack([*(cast.naming_atoms[sound] for sound in active), *rest])
-        count = FREE_ATOMS_BESIDE_NOTES if rest else FREE_ATOMS
-        rest = [np.vstack([*rest, fit_free_atoms(normalise(frames[::3], KNEE)[0], known, count)])]
+    if alone := len(cast.atoms) == 1 and not rest:
+        rest = [fit_free_atoms(normalise(frames[::3], KNEE)[0], cast.naming_atoms[0])]
     atoms = [cast.atoms[sound][: MOST_ATOMS // len(active)] for sound in active]
-    parts = reconstruct(frames, [*atoms, *rest], fixed=len(active) * cast.open_ended)
-    parts **= WARY_EXPONENT if cast.open_ended and cast.notes is None else EXPONENT
+    parts = reconstruct(frames, [*atoms, *rest], fixed=len(active) if rest else 0)
+    parts **= WARY_EXPONENT if alone else EXPONENT
     shares[:, active] = (parts / parts.sum(axis=0))[: len(active)].swapaxes(0, 1)
     return shares
 

@@ -95,7 +95,6 @@ def find_sounds(
             [batches.audible(sounds[name].atoms) for name in found],
             [batches.audible(sounds[name].naming_atoms) for name in found],
             batches.audible(notes[0]) if has_music else None,
-            open_ended=has_music or len(found) == 1,
         )
         with closing(Spool(("f4", (len(found), FINE_BANDS)))) as shares:
             power = _share(batches, cast, shares, threads, portion(progress, NAMING_SHARE, 1))

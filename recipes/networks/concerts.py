@@ -42,7 +42,9 @@ WINDS = ["flute", "oboe", "clarinet", "saxophone", "bassoon", "horn"]
 FURTHER = ["accordion", "banjo", "bass-clarinet", "harp", "harpsichord", "marimba", "vibraphone"]
 # Soft playing as a low-pass filter: the range of its corner in hertz, and its highest order.
 SOFTNESS = dict.fromkeys(STRINGS, (1200, 3500, 2.5)) | dict.fromkeys(BRASS, (600, 1600, 2.5))
-SOFTNESS |= {"saxophone": (450, 1400, 3.2), "flute": (1000, 2200, 1.5), "clarinet": (900, 2200, 2)}
+# Classical saxophones are the dullest of all beside their samples, and trombones the least so.
+SOFTNESS |= {"saxophone": (300, 1000, 3.6), "trombone": (900, 2000, 1.5)}
+SOFTNESS |= {"flute": (1000, 2200, 1.5), "clarinet": (900, 2200, 2)}
 OTHERS_SOFTNESS = (1000, 3000, 1.5)
 
 FFT_SIZE = 2**17  # Holds a scene and 3 s of echo.
@@ -238,7 +240,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="the folder that holds the palette")
     parser.add_argument("rooms", type=Path, help="impulse responses, as FLAC")
     parser.add_argument("phrases", type=Path, help="one folder of solo playing per instrument")
-    parser.add_argument("--scenes", type=int, default=4000)
+    parser.add_argument("--scenes", type=int, default=5500)
     args = parser.parse_args()
     sources = load_sources(args.work, args.rooms, args.phrases)
     for first in range(0, args.scenes, SCENES_PER_FILE):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from chisep.arrays import Floats
 from chisep.audio.frames.grid import BINS, HARMONICS, HOP_SECONDS, WINDOW_SECONDS
 from chisep.audio.hearing.bands import BANDS
+from chisep.audio.hearing.candidates import KNOWN_INSTRUMENTS
 from chisep.audio.hearing.pitch import LOWEST_PITCH, PITCHES
 from chisep.audio.hearing.timbre import TIMBRE_SIZE
 from chisep.audio.instruments.spectra import is_sound
@@ -76,6 +77,11 @@ class Instrument:
     @property
     def struck(self) -> bool:
         return self.percussive > STRUCK_ABOVE
+
+    @property
+    def known_name(self) -> str:
+        """The name of its class in the note network; empty if it has none."""
+        return KNOWN_INSTRUMENTS[self.known_as] if self.known_as >= 0 else ""
 
     def timbres(self) -> Floats:
         """Its timbre at every semitone, shape (PITCHES, TIMBRE_SIZE)."""
@@ -146,7 +152,7 @@ def read_instrument(bank: Bank, name: str) -> Instrument:
         "harmonics": ((PITCHES, HARMONICS), -10, 10),
         "register": ((PITCHES,), 0, 1e9),
         **dict.fromkeys(("polyphony", "percussive", "seconds"), ((), 0, 1e9)),
-        "known_as": ((), -1, 1e3),
+        "known_as": ((), -1, len(KNOWN_INSTRUMENTS) - 1),
     }
     values: dict[str, Any] = {}
     for key, (shape, low, high) in shapes_and_bounds.items():

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chisep.audio.hearing.candidates import KNOWN_INSTRUMENTS
 from chisep.audio.instruments.model import SEMITONES, Instrument
 
 
@@ -35,9 +34,8 @@ SIZES = {
 
 def sizes_of(instrument: Instrument) -> dict[Instrument, float]:
     """Return the instrument in each of its sizes, with their shares. Most have only one."""
-    known = KNOWN_INSTRUMENTS[instrument.known_as] if instrument.known_as >= 0 else ""
     sizes = {}
-    for low, high, share in SIZES.get(known, {}).values():
+    for low, high, share in SIZES.get(instrument.known_name, {}).values():
         register = np.maximum(np.minimum(SEMITONES - low, high - SEMITONES) + 1, 0)
         sizes[replace(instrument, register=register)] = share
     return sizes or {instrument: 1.0}

@@ -23,6 +23,8 @@ CHORDS, CHORDS_WITH_DRUMS = 0.25, 0.003
 SECOND_CHORDS = 0.33
 # The log-odds of a player grow by this much with the logarithm of each of these shares.
 STEEPNESS = 3.0
+# A share of only a few frames proves little: so many, and this share of the music, are added.
+FEW_FRAMES, FEW_SHARE = 18, 0.03
 # A second count is worth following if it is this likely beside the first.
 CLOSE_COUNT = 0.25
 MIXTURE_ROUNDS = 6
@@ -99,7 +101,7 @@ def _polyphony(weights: Floats) -> Floats:
     notes = np.pad((weights > COUNTED).sum(axis=1), STEADY_FRAMES // 2, "edge")
     steady = np.sort(sliding_window_view(notes, STEADY_FRAMES))[:, STEADY_FRAMES // 2]
     frames = np.array([np.count_nonzero(steady >= count) for count in range(MOST_LINES + 1)])
-    return frames[1:] / (frames[:-1] + 2.0 * STEADY_FRAMES)
+    return frames[1:] / (frames[:-1] + FEW_FRAMES + FEW_SHARE * frames[1])
 
 
 def _chances(ratios: Floats | list[float]) -> Floats:

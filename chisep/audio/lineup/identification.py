@@ -15,10 +15,12 @@ from chisep.audio.tracking.profiles import fit_of_notes, softmax, start_profiles
 
 # A player's notes share their errors, so all together are worth only this many independent ones,
 # and half of that after so many frames. Fitted so that confidence matches the rate of right names.
-INDEPENDENT_NOTES = 2.5
+INDEPENDENT_NOTES = 2.9
 HALF_WORTH_FRAMES = 30.0
 # An outsider must fit a note this much better, in log-likelihood, than the user's instruments.
 OUTSIDERS_HANDICAP = 2.5
+# On real recordings these two fit their own players with room to spare, and others' dull notes too.
+CATCH_ALLS = {"trombone": 0.9, "cello": 0.5}
 # Lines of one instrument are misheard alike: their likelihoods overlap by at least this much
 # (Bhattacharyya). Below that, the log-odds that they are one instrument fall this steeply.
 SAME_INSTRUMENT, UNLIKE = 0.95, 20.0
@@ -47,9 +49,7 @@ class Candidates:
     def __init__(
         self, own: Mapping[str, Instrument], outsiders: Mapping[str, Instrument], drums: bool
     ) -> None:
-        taken = set(map(spelling, own))
-        others = {name: each for name, each in outsiders.items() if spelling(name) not in taken}
-        pitched = {name: each for name, each in {**own, **others}.items() if each.pitched}
+        pitched = {name: each for name, each in {**own, **outsiders}.items() if each.pitched}
         self.names, self.instruments = list(pitched), list(pitched.values())
         self.chordal = np.array([each.polyphonic for each in self.instruments], bool)
         usual = {spelling(name): name for name in KNOWN_INSTRUMENTS}
@@ -61,7 +61,11 @@ class Candidates:
         of_size = np.repeat(np.arange(len(sizes)), list(map(len, sizes)))
         shares = np.array([share for each in sizes for share in each.values()], np.float32)
         self._sizes = shares[:, None] * (of_size[:, None] == np.arange(len(sizes)))
-        self._handicap = np.float32(OUTSIDERS_HANDICAP) * np.isin(self.names, list(others))[of_size]
+        handicaps = [
+            OUTSIDERS_HANDICAP * (name in outsiders) + CATCH_ALLS.get(each.known_name, 0)
+            for name, each in pitched.items()
+        ]
+        self._handicap = np.array(handicaps, np.float32)[of_size]
 
     def fit(self, frames: Frames) -> Floats:
         """Return each note's log-likelihood for each size of each candidate."""

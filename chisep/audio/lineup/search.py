@@ -16,6 +16,7 @@ from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.instruments.loading import load_bank
 from chisep.audio.instruments.model import Instrument, read_instruments
+from chisep.audio.instruments.names import spelling
 from chisep.audio.lineup.active_set import find_active_set
 from chisep.audio.lineup.counting import Count, count_players, mixture, sounding
 from chisep.audio.lineup.detection import ActiveSet
@@ -26,7 +27,9 @@ from chisep.audio.tracking.lines import Player
 
 # Frames spread over the whole recording, for the active set and for the strokes of a drummer.
 ACTIVE_SET_FRAMES, STROKE_FRAMES = 240, 600
-# An unpitched instrument plays from this share of the active set upwards. A kit has twice that.
+# A pitched instrument is considered from this share of the active set upwards.
+SHORTLIST_SHARE = 0.005
+# An unpitched one plays from this share upwards. A kit has twice that.
 UNPITCHED_SHARE = 0.012
 # If notes sound in this share of the frames, strokes must keep this share of those frames' power,
 # each frame counting for no more than this. Bands have 0.012 or more, and singers 0.006 or less.
@@ -85,7 +88,9 @@ def choose_line_up(
     players = [Player(instruments[name], name) for name in known]
     players += _drummer(hearing.sample(STROKE_FRAMES), players)
     drums = any(each.instrument.struck and not each.instrument.pitched for each in players)
-    candidates = Candidates(instruments, _builtin(), drums)
+    taken = set(map(spelling, instruments))
+    outsiders = {name: each for name, each in _builtin().items() if spelling(name) not in taken}
+    candidates = Candidates(_shortlist(active_set, instruments, known), outsiders, drums)
     if names:
         players += _outsiders(passages, players, candidates)
         return LineUp(tuple(players), True, active_set, candidates)
@@ -95,6 +100,15 @@ def choose_line_up(
         name = candidates.names[index]
         players.append(Player(candidates.instruments[index], name if name in instruments else None))
     return LineUp(tuple(players), False, active_set, candidates, lines.shares, lines.size.enough)
+
+
+def _shortlist(
+    active_set: ActiveSet, instruments: Mapping[str, Instrument], given: Sequence[str]
+) -> dict[str, Instrument]:
+    """The instruments that C-HiLasso had a use for, and the ``given`` ones."""
+    used = dict(zip(active_set.instruments, active_set.strength.sum(axis=1), strict=True))
+    least = SHORTLIST_SHARE * sum(used[name] for name in used if instruments[name].pitched)
+    return {name: instruments[name] for name in used if used[name] >= least or name in given}
 
 
 def _unpitched(

@@ -6,7 +6,6 @@ Steps are switched off by patching their constants, so the package carries no op
 """
 
 import argparse
-import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -19,15 +18,12 @@ import soxr
 
 import chisep
 from chisep.arrays import Floats
-from chisep.audio.frames.grid import BINS
-from chisep.audio.frames.stft import Stft, on_grid
-from chisep.audio.instruments.loading import load_bank
-from chisep.audio.io import open_recording
+from chisep.audio.instruments.loading import BankSources, load_bank
+from chisep.audio.instruments.names import resolve_part
 from chisep.evaluation.audio_pieces import Piece, find_pieces
 from chisep.evaluation.bss import si_sdr
-from chisep.sparse import ConvergenceWarning, learn_dictionary, solve
 
-LITERAL_ATOMS, LITERAL_BATCH = 48, 64
+LITERAL_LASSO = {"sounds.activity.LAMBDA2": 0, "sounds.sharing.LAMBDA2": 0}
 
 # In the order they are added; each with the constants that switch it off.
 STEPS = {
@@ -52,42 +48,27 @@ Separator = Callable[[Floats, int, list[str]], dict[str, Floats]]
 
 
 @cache
-def spectral_atoms(folder: Path) -> Floats:
-    spectra = []
-    for path in sorted(folder.glob("*.ogg")):
-        note = open_recording(path)
-        for block in Stft(note.sample_rate, 1).transform(note.blocks()):
-            spectra.append(on_grid(block).magnitudes)
-    signals = np.concatenate(spectra).T
-    norms = np.linalg.norm(signals, axis=0)
-    loud = norms > 0.1 * np.median(norms)
-    return learn_dictionary(signals[:, loud] / norms[loud], LITERAL_ATOMS, positive=True)
+def learned_spectra(folder: Path) -> chisep.Bank:
+    return chisep.train({folder.name: folder}, model="spectra")
 
 
-def literal(notes: Path, lambda2: float, mix: Floats, rate: int, names: list[str]) -> dict:
-    """Code magnitude frames in batches over each instrument's learned spectra, and mask."""
-    stft = Stft(rate, mix.shape[1])
-    spectrum = np.concatenate(list(stft.transform([mix])), axis=1)
-    signals = on_grid(spectrum).magnitudes.T
-    signals /= np.linalg.norm(signals, axis=0) + 1e-12
-    atoms = [spectral_atoms(notes / name) for name in names]
-    groups = np.repeat(range(len(names)), LITERAL_ATOMS)
-    batches = np.array_split(signals, signals.shape[1] // LITERAL_BATCH, axis=1)
-    options = {"positive": True, "tol": 1e-3, "max_iter": 500}
-    codes = np.hstack(
-        [solve(np.hstack(atoms), x, groups, 0.02, lambda2, **options).codes for x in batches]
-    )
-    power = np.array([(each @ codes[groups == i]).T for i, each in enumerate(atoms)]) ** 2 + 1e-12
-    masks = np.pad(power / power.sum(axis=0), [(0, 0), (0, 0), (0, stft.bins - BINS)], "edge")
-    stems = next(stft.join([stft.synthesise(masks[:, None] * spectrum)]))[:, : len(mix)]
-    return dict(zip(names, stems, strict=True))
+def literal(notes: Path, constants: dict, mix: Floats, rate: int, names: list[str]) -> dict:
+    """Treat the instruments like any other sound. Two of a kind get half of their stem each."""
+    kinds = [resolve_part(name, load_bank().names)[0] for name in names]
+    distinct = list(dict.fromkeys(kinds))
+    if len(distinct) == 1:
+        return dict.fromkeys(names, mix / len(names))
+    stems = engine(constants, mix, rate, distinct, [learned_spectra(notes / k) for k in distinct])
+    return {name: stems[kind] / kinds.count(kind) for name, kind in zip(names, kinds, strict=True)}
 
 
-def engine(constants: dict, mix: Floats, rate: int, names: list[str] | None) -> dict:
+def engine(
+    constants: dict, mix: Floats, rate: int, names: list[str] | None, bank: BankSources = None
+) -> dict:
     with ExitStack() as patches:
         for name, value in constants.items():
             patches.enter_context(patch(f"chisep.audio.{name}", value))
-        stems = chisep.separate(mix, sample_rate=rate, instruments=names).stems
+        stems = chisep.separate(mix, sample_rate=rate, instruments=names, bank=bank).stems
     return {name: stem for name, stem in stems.items() if name != "residual"}
 
 
@@ -128,15 +109,14 @@ def main() -> None:
     parser.add_argument("notes", type=Path, help="one folder of single notes per instrument")
     parser.add_argument("ensembles", type=Path, help="<set>/<piece>/<instrument>.flac")
     args = parser.parse_args()
-    warnings.simplefilter("ignore", ConvergenceWarning)
     pieces = find_pieces(args.ensembles, load_bank().names)
     sets = dict.fromkeys(piece.collection for piece in pieces)
     print("| Gain in dB, line-up given |", *(f"{name} |" for name in sets))
     print("|---" * (len(sets) + 1) + "|")
 
     rows = {
-        "Literal Lasso on magnitudes": partial(literal, args.notes, 0),
-        "Literal C-HiLasso on magnitudes": partial(literal, args.notes, 0.1),
+        "Literal: learned spectra, the Lasso": partial(literal, args.notes, LITERAL_LASSO),
+        "Literal: learned spectra, C-HiLasso": partial(literal, args.notes, {}),
     }
     for count, title in enumerate(["Candidate notes, shared out by timbre", *STEPS]):
         off = {name: value for step in list(STEPS.values())[count:] for name, value in step.items()}

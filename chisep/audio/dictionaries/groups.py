@@ -12,8 +12,6 @@ from chisep.audio.dictionaries.coding import encode
 from chisep.audio.frames.features import FEATURES, FINE_BANDS, unit_rows
 
 LAMBDA1 = 0.05
-# Naming leans on the group penalty. Once the groups are known, it would only bias their shares.
-NAMING_LAMBDA2 = 0.05
 NAMING_ITERATIONS, TRIAL_ITERATIONS, ITERATIONS = 16, 8, 12
 # Frames are scaled to about unit norm, but less so below this share of the batch's loudest.
 NAMING_KNEE, KNEE = 0.5, 0.02
@@ -35,9 +33,7 @@ def normalise(frames: Floats, knee: float) -> tuple[Floats, Floats]:
     return frames / (norms + knee * largest), norms / largest
 
 
-def group_activity(
-    frames: Floats, dictionaries: Sequence[Floats], lambda2: float = NAMING_LAMBDA2
-) -> Floats:
+def group_activity(frames: Floats, dictionaries: Sequence[Floats], lambda2: float) -> Floats:
     """Return the sum of each group's C-HiLasso codes in each frame, shape (groups, frames)."""
     atoms, groups = _stack(dictionaries)
     atoms, signals = unit_rows(atoms * _NAMING), normalise(frames * _NAMING, NAMING_KNEE)[0]
@@ -98,6 +94,7 @@ def _stack(dictionaries: Sequence[Floats]) -> tuple[Floats, np.ndarray]:
 def _code(
     atoms: Floats, signals: Floats, groups: np.ndarray, start: Floats | None = None
 ) -> Floats:
+    """The groups are known by now, and their penalty would only bias the shares."""
     return encode(atoms.T, signals.T, groups, LAMBDA1, 0, start, iterations=ITERATIONS)
 
 

@@ -14,6 +14,8 @@ from chisep.progress import Progress
 
 # Neighbouring frames say the same, so naming codes only every fourth.
 STRIDE = 4
+# The group penalty, per frame: about where `recipes/measure_collaboration.py` finds it best.
+LAMBDA2 = 0.05
 # C-HiLasso's strongest groups, from this share of the first upwards, are candidates in a batch.
 MOST_CANDIDATES, CANDIDATE = 5, 0.15
 # One is active if the batch is coded this much worse without it.
@@ -67,7 +69,7 @@ def measure_activity(
 
 def examine(frames: Floats, dictionaries: Sequence[Floats]) -> tuple[Floats, Floats]:
     """Return one batch's `group_activity`, and the `group_necessity` of its candidates."""
-    codes = group_activity(frames, dictionaries)
+    codes = group_activity(frames, dictionaries, LAMBDA2)
     strength, necessity = relative_strength(codes), np.zeros(len(codes), np.float32)
     candidates = [g for g in np.argsort(-strength)[:MOST_CANDIDATES] if strength[g] > CANDIDATE]
     necessity[candidates] = group_necessity(frames, [dictionaries[g] for g in candidates])

@@ -14,7 +14,7 @@ from chisep.audio.frames.spool import Spool
 from chisep.audio.frames.stft import Complexes, Stft
 from chisep.audio.frames.threads import Threads
 from chisep.audio.io import Recording
-from chisep.audio.sounds.activity import STRIDE, relative_strength
+from chisep.audio.sounds.activity import LAMBDA2, STRIDE, relative_strength
 from chisep.audio.stems.synthesis import apply_masks
 
 # In each batch, a sound rests below this share of the strongest one's strength,
@@ -52,7 +52,9 @@ def share_batch(frames: Floats, cast: Cast) -> Floats:
     """
     shares = np.zeros((len(frames), len(cast.atoms), FINE_BANDS), np.float32)
     rest = [] if cast.notes is None else [cast.notes]
-    strength = relative_strength(group_activity(frames[::STRIDE], [*cast.naming_atoms, *rest]))
+    strength = relative_strength(
+        group_activity(frames[::STRIDE], [*cast.naming_atoms, *rest], LAMBDA2)
+    )
     strongest = np.argsort(-strength[: len(cast.atoms)])[:MOST_AT_ONCE]
     active = [sound for sound in strongest if strength[sound] > RESTING]
     if not active:

@@ -11,8 +11,10 @@ from chisep.audio.frames.grid import BINS
 from chisep.audio.frames.stft import Complexes, Stft, on_grid
 from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.listening import Hearing
+from chisep.audio.instruments.names import is_singer
 from chisep.audio.io import Recording
 from chisep.audio.lineup.detection import Part
+from chisep.audio.stems.consonants import with_consonants
 from chisep.audio.stems.masks import soft_masks
 from chisep.audio.tracking.lines import Player, Tracks
 from chisep.progress import Progress
@@ -86,8 +88,12 @@ def _masks(hearing: Hearing, tracks: Tracks, owners: Sequence[Player]) -> Iterat
     windows = (
         each.windows(BATCH_FRAMES, MARGIN_FRAMES) for each in (hearing.frames, tracks.shares)
     )
+    singers = [row for row, player in enumerate(owners) if is_singer(player.name or "")]
+    drummed = any(player.instrument.struck for player in owners if not player.instrument.pitched)
     for (frames, own), (shares, _) in zip(*windows, strict=True):
-        yield soft_masks(frames, shares, [player.instrument for player in owners])[own]
+        masks = soft_masks(frames, shares, [player.instrument for player in owners])
+        # Beside a hi-hat there is no telling whose a hiss is.
+        yield (with_consonants(masks, frames, singers) if singers and not drummed else masks)[own]
 
 
 def _apply(block: Complexes, masks: Floats, pans: Floats, rows: Sequence[int]) -> Complexes:

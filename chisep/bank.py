@@ -7,6 +7,7 @@ import os
 import zipfile
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 from tokenize import TokenError
 from typing import Any, Literal
 
@@ -29,6 +30,8 @@ MAX_NAME_BYTES = 200  # Leaves room for a prefix and an extension in a 255-byte 
 Setting = str | int | float | bool | None
 Dictionary = dict[str, NDArray[Any]]
 
+# An array's magic string, its version and the two bytes of its header's length come first.
+_HEADER_START = npy.MAGIC_LEN + 2
 # What zipfile, zlib, json and NumPy's header parser raise on bytes that are not what they claim.
 _SIGNS_OF_DAMAGE = (
     zipfile.BadZipFile,
@@ -209,12 +212,22 @@ def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("zipfile cannot bound the output of other methods")
     with archive.open(member) as file:
-        content = io.BytesIO(file.read(member.file_size))
+        content = file.read(member.file_size)
+    start = _HEADER_START + int.from_bytes(content[_HEADER_START - 2 : _HEADER_START], "little")
+    shape, by_columns, dtype = _read_header(content[:start])
+    if dtype.kind not in "biufU" or math.prod(shape) * dtype.itemsize != len(content) - start:
+        raise ValueError("the header does not describe the data")
+    return (
+        np.frombuffer(content[start:], dtype)
+        .reshape(shape, order="F" if by_columns else "C")
+        .copy()
+    )
+
+
+@lru_cache(maxsize=64)
+def _read_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Cached, as most arrays of a bank have one of a few headers, and parsing is most of a load."""
+    content = io.BytesIO(header)
     if npy.read_magic(content) != (1, 0):
         raise ValueError("unknown array format")
-    shape, _, dtype = npy.read_array_header_1_0(content)
-    stored_bytes = content.getbuffer().nbytes - content.tell()
-    if dtype.kind not in "biufU" or math.prod(shape) * dtype.itemsize != stored_bytes:
-        raise ValueError("the header does not describe the data")
-    content.seek(0)
-    return npy.read_array(content, allow_pickle=False)
+    return npy.read_array_header_1_0(content)

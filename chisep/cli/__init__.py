@@ -1,5 +1,7 @@
 """The ``chisep`` program. Each command is one file: it parses, calls the library and prints."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -12,10 +14,15 @@ from chisep.cli.terminal import exit_status, note, print_error, warn
 from chisep.errors import ChisepWarning
 
 _INTERRUPTED = 128 + signal.SIGINT
+# More than the imports make, which Python would otherwise search for garbage hundreds of times.
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0, 2 for a wrong call, 1 for another failure."""
+    if arguments is None:  # The process is ours. Few objects die in circles, and none need burying.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Not every locale can spell every file name.
             stream.reconfigure(errors="backslashreplace")

@@ -18,6 +18,8 @@ _BINS = np.arange(BINS, dtype=np.float32)
 _MOST_HARMONICS = 280  # Of the lowest pitch, on the grid.
 # A candidate less likely than this is not drawn.
 LEAST_LIKELY = 0.05
+# So few stay in the processor's cache through all the passes of drawing them.
+NOTES_AT_ONCE = 48
 
 
 class Notes(NamedTuple):
@@ -40,7 +42,11 @@ def draw_notes(pitch: Floats, partials: Floats, shares: Floats) -> Notes:
     """Draw each candidate that ``shares`` (frames, SLOTS, owners) gives to somebody."""
     likely = shares.sum(axis=-1) > LEAST_LIKELY
     pitch, partials = pitch[likely], partials[likely].astype(np.float32)
-    return Notes(np.nonzero(likely)[0], pitch, shares[likely], _combs(pitch, partials))
+    power = np.empty((len(pitch), BINS), np.float32)
+    for first in range(0, len(pitch), NOTES_AT_ONCE):
+        rows = slice(first, first + NOTES_AT_ONCE)
+        power[rows] = _combs(pitch[rows], partials[rows])
+    return Notes(np.nonzero(likely)[0], pitch, shares[likely], power)
 
 
 def power_by_owner(notes: Notes, frames: int) -> Floats:

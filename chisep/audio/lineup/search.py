@@ -12,7 +12,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.dictionaries.unpitched import band_power, share_of_power, stroke_power
-from chisep.audio.hearing.candidates import Frames
+from chisep.audio.hearing.candidates import KNOWN_INSTRUMENTS, Frames
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.instruments.loading import load_bank
 from chisep.audio.instruments.model import Instrument, read_instruments
@@ -88,9 +88,9 @@ def choose_line_up(
     players = [Player(instruments[name], name) for name in known]
     players += _drummer(hearing.sample(STROKE_FRAMES), players)
     drums = any(each.instrument.struck and not each.instrument.pitched for each in players)
-    taken = set(map(spelling, instruments))
-    outsiders = {name: each for name, each in _builtin().items() if spelling(name) not in taken}
-    candidates = Candidates(_shortlist(active_set, instruments, known), outsiders, drums)
+    candidates = Candidates(
+        _shortlist(active_set, instruments, known), _lacking(instruments), drums
+    )
     if names:
         players += _outsiders(passages, players, candidates)
         return LineUp(tuple(players), True, active_set, candidates)
@@ -178,6 +178,12 @@ def _drummer(frames: Frames, players: Sequence[Player]) -> list[Player]:
     strokes = share_of_power(stroke_power(frames), band_power(frames))
     drummed = strokes.mean() > OUTSIDERS_STROKES and _keeps_time(frames, strokes)
     return [Player(_builtin()["drums"])] if drummed else []
+
+
+def _lacking(instruments: Mapping[str, Instrument]) -> dict[str, Instrument]:
+    """The built-in pitched instruments that the bank has none of."""
+    taken = set(map(spelling, instruments))
+    return {name: _builtin()[name] for name in KNOWN_INSTRUMENTS if spelling(name) not in taken}
 
 
 @cache

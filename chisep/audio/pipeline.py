@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from chisep.arrays import Floats
+from chisep.audio.frames.streams import reported
 from chisep.audio.frames.threads import Threads, borrow_threads
 from chisep.audio.instruments.model import Instrument, read_instruments
 from chisep.audio.instruments.spectra import read_sounds
@@ -29,7 +30,7 @@ from chisep.bank import Bank
 from chisep.progress import Progress, portion
 
 # For an honest progress bar: the first pass's share of the time, and hearing's share of that.
-ANALYSIS_SHARE, HEARING_SHARE = 0.5, 0.8
+ANALYSIS_SHARE, HEARING_SHARE = 0.35, 0.8
 SOUNDS_SHARE = 0.8  # Of the first pass, when there are learned sounds.
 
 
@@ -103,8 +104,9 @@ def _notes(
         parts = write_down(hearing, tracks, parts, guide.written)
 
         def stems(progress: Progress) -> Iterator[Floats]:
-            masked = synthesise(tape.music, hearing, tracks, parts, threads, progress)
-            return tape.restore(masked if fast else refine(masked, recording.sample_rate, threads))
+            masked = synthesise(tape.music, hearing, tracks, parts, threads)
+            blocks = masked if fast else refine(masked, recording.sample_rate, threads)
+            return reported(tape.restore(blocks), recording, progress)
 
         detection = Detection(tuple(parts.values()), hearing.duration, line_up.active_set)
         yield Analysis(detection, stems)

@@ -1,6 +1,7 @@
 """Turn a scene's first and true stems into the cells that the network learns from."""
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,17 +9,26 @@ import numpy as np
 from numpy.random import Generator
 
 from chisep.arrays import Floats
+from chisep.audio.frames.stft import Complexes
 from chisep.audio.stems.refining.cells import Cells
-from chisep.audio.stems.refining.estimates import CONTEXT, ESTIMATES, Evidence, gather_evidence
-from chisep.audio.stems.refining.network import DILATIONS
-from chisep.audio.stems.refining.transforms import WINDOW, power, stft
+from chisep.audio.stems.refining.estimates import (
+    CONTEXT,
+    ESTIMATES,
+    Basis,
+    Evidence,
+    gather_evidence,
+)
+from chisep.audio.stems.refining.network import DILATIONS, Weights
+from chisep.audio.stems.refining.passage import ROUNDS, step_of
+from chisep.audio.stems.refining.transforms import HOP, WINDOW, power, stft
 
+# Scenes are stored at this rate.
+SCENE_RATE = 8000
 # A player rests in frames 30 dB below their mean. What leaks in there is heard, so it counts more.
 RESTING, LEAK_WEIGHT = 1e-3, 4
+MOST_SCALE = 2.5
 # Against a player's error of the same size.
 RESIDUAL_WEIGHT = 0.3
-# The context's rows for the mix's loudness and for the stem's share of it, from -1 to 1.
-LOUDNESS_ROW, SHARE_ROW = 0, 11
 # Of the context's last eight rows, where each goes and with what sign when frequency is mirrored.
 MIRRORED_ROWS, MIRRORED_SIGNS = [-8, -7, -6, -5, -2, -1, -4, -3], np.float32([1, -1] * 4)
 
@@ -43,15 +53,38 @@ class Batch(NamedTuple):
     voice: np.ndarray
 
 
-def make_example(scene: Floats) -> np.ndarray:
-    """Return one record per cell of ``scene`` (first and true, stems, channels, samples)."""
+def make_examples(scene: Floats, weights: Weights | None) -> Iterator[np.ndarray]:
+    """Yield each round's cells of ``scene`` (masked and true, stems, channels, samples).
+
+    Without ``weights`` there is only the first round.
+    """
     stems, truth = scene / scene[0].sum(axis=0).std()
-    evidence, basis = gather_evidence(stems)
-    cells, channels = evidence.cells, stems.shape[1]
-    error = stft(truth - stems)
-    importance = 1 / (power(error).sum(axis=(1, 2, 3)) + 1e-3 * truth[0].size)
+    masked, true = stft(stems), stft(truth * target_scales(stems, truth))
+    for done in range(ROUNDS):
+        evidence, basis = gather_evidence(stems, masked, done)
+        yield _records(evidence, basis, true, true - stft(stems))
+        if weights is None or done + 1 == ROUNDS:
+            return
+        stems += step_of(evidence, basis, masked.shape, weights)
+
+
+def target_scales(stems: Floats, truth: Floats) -> Floats:
+    """Return ``|stem|^2 / <stem, true>``, the scale at which squared error stands for SI-SDR.
+
+    Plain squared error would teach the network to silence a stem that is mostly bleed, and its
+    player with it. The residual has no player.
+    """
+    energy, common = ((stems * each).sum(axis=(1, 2), keepdims=True) for each in (stems, truth))
+    scales = np.clip(energy / np.maximum(common, 1e-9), 1, MOST_SCALE)
+    scales[-1] = 1
+    return scales
+
+
+def _records(evidence: Evidence, basis: Basis, true: Complexes, error: Complexes) -> np.ndarray:
+    cells, channels = evidence.cells, true.shape[1]
+    importance = 1 / (power(error).sum(axis=(1, 2, 3)) + 1e-3 * HOP * true[0, ..., 0].size)
     importance[-1] = min(RESIDUAL_WEIGHT * np.median(importance[:-1]), importance[-1])
-    level = power(stft(truth)).sum(axis=(1, 3))
+    level = power(true).sum(axis=(1, 3))
     rests = level < RESTING * level.mean(axis=1, keepdims=True)
     weight = importance[:, None] * np.where(rests, LEAK_WEIGHT, 1)
     fields = [
@@ -75,17 +108,6 @@ def crop(path: Path, frames: int, rng: Generator) -> np.ndarray:
     frame = example["cell"][:, 1]
     start = rng.integers(frame[0] - frames // 4, frame[-1] - frames // 2)
     return np.array(example[bisect_left(frame, start) : bisect_left(frame, start + frames)])
-
-
-def thinned(rows: np.ndarray, share: float) -> np.ndarray:
-    """Keep the ``share`` of cells at the loudest disputed places, which hold most of the error."""
-    if not len(rows):
-        return rows
-    loudness, own = rows["context"][:, [LOUDNESS_ROW, SHARE_ROW]].astype("f4").T
-    _, frame, bin_ = rows["cell"].T.astype(np.intp)
-    place = (frame - frame[0]) * WINDOW + bin_
-    dispute = np.bincount(place, 10**loudness * (1.02 - own**2))[place]
-    return rows[dispute >= np.quantile(dispute, 1 - share)]
 
 
 def join(crops: list[np.ndarray]) -> Batch:

@@ -1,4 +1,4 @@
-"""Render scenes, separate them with the masks, and keep what the network learns from.
+"""Render scenes, separate them with the masks, and keep those stems beside the true ones.
 
 python -m recipes.refiner.render WORK PHRASES ROOMS
 """
@@ -13,13 +13,13 @@ from chisep.arrays import Floats
 from chisep.audio.instruments.loading import load_bank
 from chisep.audio.io import open_recording
 from chisep.audio.pipeline import analyse
-from chisep.audio.stems.refining import transforms
+from chisep.audio.stems.refining.transforms import resample
 from chisep.bank import Bank
 from chisep.progress import no_progress
 from recipes.networks.palette import RATE, load_palette
 from recipes.refiner.acoustics import load_rooms, record
 from recipes.refiner.ensembles import load_phrases, play_ensemble
-from recipes.refiner.examples import make_example
+from recipes.refiner.examples import SCENE_RATE
 
 # The chance that a player is left to the residual, as one who is not in the user's line-up is.
 OUTSIDER_CHANCE = 0.08
@@ -52,7 +52,7 @@ def main() -> None:
     args = parser.parse_args()
     palette, bank = load_palette(args.work), load_bank()
     phrases, rooms = load_phrases(args.phrases), load_rooms(args.rooms)
-    (folder := args.work / "examples").mkdir(exist_ok=True)
+    (folder := args.work / "stems").mkdir(exist_ok=True)
     for seed in range(args.first, args.first + args.scenes):
         rng = np.random.default_rng(seed)
         names, sounds = play_ensemble(palette, phrases, rng)
@@ -63,10 +63,8 @@ def main() -> None:
             outsider = rng.integers(len(names))
             pair[:, -1] += pair[:, outsider]
             pair = np.delete(pair, outsider, axis=1)
-        example = make_example(transforms.resample(pair.swapaxes(2, 3), RATE, transforms.RATE))
-        with (draft := folder / "draft").open("wb") as file:
-            np.save(file, example)
-        draft.rename(folder / f"{seed:06}.npy")  # Training may be reading the folder.
+        low = resample(pair.swapaxes(2, 3), RATE, SCENE_RATE)
+        np.save(folder / f"{seed:06}.npy", low.astype(np.float16))
         print(seed, *names, flush=True)
 
 

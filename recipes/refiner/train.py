@@ -13,12 +13,10 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from chisep.audio.frames.threads import REUSED_BYTES
 from chisep.audio.stems.refining.network import corrections, load_weights
-from recipes.refiner.examples import Batch, crop, join, thinned
+from recipes.refiner.examples import Batch, crop, join
 from recipes.refiner.model import Refiner
 
-CROPS, CROP_FRAMES = 6, 24
-# Each crop keeps between these shares of its cells, mostly near the first.
-KEPT = (0.2, 1.0)
+CROPS, CROP_FRAMES = 8, 20
 # A crop's error is measured from this share of its scene's, or silence would count like music.
 ERROR_FLOOR = 0.04
 # Scenes whose seed is a multiple of this are kept out of training.
@@ -60,7 +58,7 @@ def gain_of(model: torch.nn.Module, batch: Batch) -> torch.Tensor:
 
 def find_examples(work: Path, *, validation: bool) -> list[Path]:
     paths = sorted((work / "examples").glob("*.npy"))
-    return [path for path in paths if (int(path.stem) % VALIDATION_EVERY == 0) == validation]
+    return [path for path in paths if (int(path.stem[:6]) % VALIDATION_EVERY == 0) == validation]
 
 
 @torch.no_grad()
@@ -91,15 +89,14 @@ def main() -> None:
         torch.optim.Adam([model.embed_bias, model.hear_bias, model.out, model.out_bias]),
     ]
     fixed = np.random.default_rng(0)
-    held_out = find_examples(args.work, validation=True)[:40]
+    held_out = find_examples(args.work, validation=True)[-60:]
     validation = [join([crop(path, 60, fixed)]) for path in held_out]
     started, step, gains, done = time.monotonic(), 0, [], 0.0
     while done < 1:
         if step % 50 == 0:  # Scenes may still be arriving.
             paths = find_examples(args.work, validation=False)
         step += 1
-        crops = [crop(paths[i], CROP_FRAMES, rng) for i in rng.choice(len(paths), CROPS)]
-        batch = join([thinned(rows, np.interp(rng.random() ** 4, (0, 1), KEPT)) for rows in crops])
+        batch = join([crop(paths[i], CROP_FRAMES, rng) for i in rng.choice(len(paths), CROPS)])
         gain = gain_of(model, batch)
         model.zero_grad()
         (-gain).backward()
@@ -116,7 +113,7 @@ def main() -> None:
             with torch.no_grad():
                 held = np.mean([gain_of(mean, each) for each in validation])
             print(
-                f"{step:6} steps  {time.process_time():5.0f} s  {len(paths)} scenes  "
+                f"{step:6} steps  {time.process_time():5.0f} s  {len(paths)} examples  "
                 f"training {np.mean(gains[-CHECKPOINT_EVERY:]):.3f} dB  validation {held:.3f} dB",
                 flush=True,
             )

@@ -6,6 +6,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.io import Recording
+from chisep.progress import Progress
 
 
 class Derived(Recording):
@@ -41,6 +42,17 @@ def in_step(streams: Sequence[Iterable[Floats]]) -> Iterator[list[Floats]]:
             block[..., samples:, :] if block.shape[-2] > samples else next(source, None)
             for block, source in zip(blocks, sources, strict=True)
         ]
+
+
+def reported(
+    blocks: Iterable[Floats], recording: Recording, progress: Progress
+) -> Iterator[Floats]:
+    """Pass on finished blocks of (stems, samples, channels), and tell how far they have come."""
+    done = 0
+    for stems in blocks:
+        done += stems.shape[1]
+        progress("Separating", done / recording.estimated_samples)
+        yield stems
 
 
 def with_residual(recording: Recording, streams: Sequence[Iterable[Floats]]) -> Iterator[Floats]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from chisep.arrays import Floats
-from chisep.audio.frames.streams import with_residual
+from chisep.audio.frames.streams import reported, with_residual
 from chisep.audio.io import Recording
 from chisep.audio.lineup.detection import ActiveSet, Detection, Part
 from chisep.audio.sounds.stage import Sounds
@@ -28,10 +28,8 @@ def combine(
 
     def stems(progress: Progress) -> Iterator[Floats]:
         played = [(block[:-1] for block in notes[1](no_progress))] if notes else []
-        done = 0
-        for block in with_residual(recording, [sounds.stems(), *played]):
-            done += block.shape[1]
-            progress("Separating", done / recording.estimated_samples)
+        blocks = with_residual(recording, [sounds.stems(), *played])
+        for block in reported(blocks, recording, progress):
             yield block[[*rows, -1]]
 
     active_set = _stack(sounds.detection.active_set, notes[0].active_set if notes else None)

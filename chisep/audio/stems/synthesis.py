@@ -17,7 +17,6 @@ from chisep.audio.lineup.detection import Part
 from chisep.audio.stems.consonants import with_consonants
 from chisep.audio.stems.masks import soft_masks
 from chisep.audio.tracking.lines import Player, Tracks
-from chisep.progress import Progress
 
 # Half a minute is coded at once: long enough for most pitches to recur. The margin holds an echo.
 BATCH_FRAMES, MARGIN_FRAMES = 1000, 12
@@ -33,7 +32,6 @@ def synthesise(
     tracks: Tracks,
     parts: Mapping[Player, Part],
     threads: Threads,
-    progress: Progress,
 ) -> Iterator[Floats]:
     """Yield blocks of shape (parts + 1, samples, channels) that sum to the recording.
 
@@ -41,14 +39,8 @@ def synthesise(
     """
     alone = len(tracks.players) == 1 and all(part.plays for part in parts.values())
     if alone or not parts:
-        blocks = _whole(recording, len(parts))
-    else:
-        blocks = _divided(recording, hearing, tracks, list(parts), threads)
-    done = 0
-    for stems in blocks:
-        done += stems.shape[1]
-        progress("Separating", done / recording.estimated_samples)
-        yield stems
+        return _whole(recording, len(parts))
+    return _divided(recording, hearing, tracks, list(parts), threads)
 
 
 def _whole(recording: Recording, parts: int) -> Iterator[Floats]:

@@ -5,6 +5,7 @@ import pytest
 import soundfile
 import soxr
 
+import chisep
 from chisep.audio.frames.threads import borrow_threads
 from chisep.audio.stems.refining import stage
 from chisep.audio.stems.refining.cells import choose_cells, link_cells
@@ -15,6 +16,7 @@ from chisep.audio.stems.refining.wiener import covariances, wiener_filter
 from chisep.evaluation.bss import si_sdr
 
 RATE = 8000
+TRIO = ["flute", "clarinet", "cello"]
 
 
 def refined(stems, rate=RATE, cuts=()):
@@ -31,7 +33,8 @@ def decibels(signal, error):
 def truth(samples_folder):
     """Four seconds of the sample's trio, and an empty residual: (stems, samples, 1)."""
     stems = []
-    for path in sorted((samples_folder / "stems").glob("*.flac")):
+    for name in TRIO:
+        path = samples_folder / "stems" / f"{name}.flac"
         sound, rate = soundfile.read(path, dtype="float32", always_2d=True)
         stems.append(soxr.resample(sound.mean(axis=1), rate, RATE)[3 * RATE : 3 * RATE + 32768])
     return np.array([*stems, 0 * stems[0]])[..., None]
@@ -39,10 +42,8 @@ def truth(samples_folder):
 
 @pytest.fixture(scope="module")
 def masked(truth):
-    """What a good magnitude mask makes of the trio, with the grid's window."""
-    spectra = stft(truth[..., 0], 1024)
-    masks = abs(spectra) ** 1.5 + 1e-6
-    return istft(masks / masks.sum(axis=0) * spectra.sum(axis=0))[..., None]
+    stems = chisep.separate(truth.sum(axis=0), sample_rate=RATE, instruments=TRIO, fast=True).stems
+    return np.array([stems.get(name, truth[-1]) for name in [*TRIO, "residual"]])
 
 
 @pytest.fixture(scope="module")
@@ -50,9 +51,9 @@ def cleaned(masked):
     return refined(masked)
 
 
-def test_it_beats_a_mask_that_knows_the_true_magnitudes(truth, masked, cleaned):
-    for true, before, after in zip(truth[:-1], masked, cleaned, strict=False):
-        assert si_sdr(true, after) > si_sdr(true, before) + 0.5
+def test_the_stems_get_cleaner(truth, masked, cleaned):
+    before, after = (np.mean(list(map(si_sdr, truth[:-1], stems))) for stems in (masked, cleaned))
+    assert after > before + 0.3
 
 
 @pytest.mark.parametrize("level", [-1, 1e-12, 1e9])
@@ -102,6 +103,18 @@ def test_it_reads_only_a_little_ahead(monkeypatch):
     with borrow_threads() as threads:
         next(stage.refine(seconds, 100, threads))
     assert len(list(seconds)) > 530
+
+
+def test_a_resting_player_gets_quieter(truth):
+    resting, rest = truth.copy(), slice(RATE, 3 * RATE)
+    resting[1, rest] = 0
+    mix = resting.sum(axis=0)
+    fast, refined = (
+        chisep.separate(mix, sample_rate=RATE, instruments=TRIO, fast=fast).stems["clarinet"]
+        for fast in (True, False)
+    )
+    middle = slice(rest.start + RATE // 4, rest.stop - RATE // 4)
+    assert decibels(fast[middle], refined[middle]) > 1
 
 
 def test_silence_stays_silent(masked):

@@ -16,9 +16,11 @@ Indices = NDArray[np.intp]
 # A cell is refined if its likely error is this share of the music's power nearby,
 LEAST_ERROR = 1e-5
 # but no more cells than this, in the mean over frames and players.
-MOST_CELLS = 40
+MOST_CELLS = 13
 # The likely error of a cell that the masks were sure of, as a share of its power.
 SURE = 0.01
+# Below 39 Hz lies the rumble of rooms, which is no player's.
+LOWEST_BIN = 5
 
 
 class Cells(NamedTuple):
@@ -48,7 +50,7 @@ def choose_cells(loudness: Floats, shares: Floats) -> Cells:
     softness = (parts[:-1].mean() / np.maximum(parts, 0.05 * parts.max())) ** 0.5
     softness[-1] = min(softness[-1], 1)
     error = shares * (1 - shares + SURE) * loudness * softness[:, None, None]
-    error[..., :2] = error[..., -2:] = 0
+    error[..., :LOWEST_BIN] = error[..., -2:] = 0
     likely = error[error > LEAST_ERROR]
     spare = len(likely) - MOST_CELLS * (stems - 1) * frames
     chosen = error > (np.partition(likely, spare)[spare] if spare > 0 else LEAST_ERROR)

@@ -35,7 +35,7 @@ JOINT_ROUNDS = 2
 UNLOCKED = 0.1
 # The frames around a cell at which the network is told its stem's level, and its share.
 LEVEL_LAGS, SHARE_LAGS = (-3, 0, 3), (-6, -2, 0, 2, 6)
-ESTIMATES, CONTEXT = 14, 24
+ESTIMATES, CONTEXT = 15, 25
 
 
 class Evidence(NamedTuple):
@@ -76,8 +76,11 @@ class Basis(NamedTuple):
         return aligned[0] * unit + aligned[1] * np.stack([-unit[1], unit[0]]).conj()
 
 
-def gather_evidence(sound: Floats) -> tuple[Evidence, Basis]:
-    """Study stems (stems, channels, samples) whose sum has unit level; the residual is last."""
+def gather_evidence(sound: Floats, masked: Complexes, rounds: int) -> tuple[Evidence, Basis]:
+    """Study stems (stems, channels, samples) whose sum has unit level; the residual is last.
+
+    They began as the spectra ``masked``, and have been refined for so many ``rounds``.
+    """
     stems = stft(sound)
     mix, powers = stems.sum(axis=0), power(stems)
     shares = np.sqrt(powers + TINY)
@@ -92,7 +95,7 @@ def gather_evidence(sound: Floats) -> tuple[Evidence, Basis]:
     basis = Basis(direction, np.sqrt(cells.read(nearby)[0]))
 
     clarity = np.minimum(over_lobe(powers) / (over_lobe(mixed) + TINY), 1)
-    estimates = np.array(list(_estimates(sound, stems, shares, clarity, cells)))
+    estimates = np.array([*_estimates(sound, stems, shares, clarity, cells), cells.read(masked)])
     playing = np.log10(powers.sum(axis=-1, keepdims=True) / level + 1e-4)[:, 0, :, 0]
     usual = (powers.sum(axis=2, keepdims=True) + TINY) / (mixed.sum(axis=1) + len(stems) * TINY)
     context = [
@@ -106,6 +109,7 @@ def gather_evidence(sound: Floats) -> tuple[Evidence, Basis]:
         *(2 * cells.read(shares, lag)[0] - 1 for lag in SHARE_LAGS),
         2 * cells.read(clarity)[0] - 1,
         np.full(len(cells.bin), np.log(len(stems) / 4)),
+        np.full(len(cells.bin), rounds),
         *_surroundings(mix, cells, basis),
     ]
     return Evidence(cells, basis.align(estimates), np.array(context, np.float32)), basis
@@ -114,7 +118,7 @@ def gather_evidence(sound: Floats) -> tuple[Evidence, Basis]:
 def _estimates(
     sound: Floats, stems: Complexes, shares: Floats, clarity: Floats, cells: Cells
 ) -> Iterator[Complexes]:
-    """Yield each of the `ESTIMATES` at ``cells``, as (channels, cells)."""
+    """Yield each estimate at ``cells``, as (channels, cells)."""
     mix = stems.sum(axis=0)
     yield cells.read(stems)
     yield cells.read(mix)

@@ -27,7 +27,7 @@ from chisep.audio.stems.refining.transforms import (
 WHITENING = 0.2
 # down to this share of the frame's strongest.
 WHITENING_FLOOR = 1e-4
-# A carrier's gain is fitted at every so many frames, and drawn straight in between.
+# A carrier's gain is held for so many frames.
 KNOT_FRAMES = 4
 
 
@@ -61,19 +61,25 @@ class Fit:
     """
 
     def __init__(self, carrier: Complexes, reach: float, weights: Floats | None = None) -> None:
-        frames = carrier.shape[-2]
-        knots = np.arange(0, frames + KNOT_FRAMES - 1, KNOT_FRAMES)
-        between = 1 - abs(np.arange(frames)[:, None] - knots) / KNOT_FRAMES
-        self._to_knots = fading(knots, frames, reach)
-        self._from_knots = np.maximum(between, 0).astype(np.float32)
+        knots = -(-carrier.shape[-2] // KNOT_FRAMES)
+        self._memory = fading(np.arange(knots), knots, reach / KNOT_FRAMES)
         self._carrier = carrier
         self._probe = carrier.conj() if weights is None else carrier.conj() * weights
         self._inverse = 1 / (self._pooled((carrier * self._probe).real) + TINY)
 
     def to(self, target: Complexes) -> Complexes:
         """Return the fit to ``target``, of shape (stems, channels, frames, bins)."""
-        gains = self._pooled(target * self._probe) * self._inverse
-        return self._carrier * over_time(self._from_knots, gains)
+        fit = target * self._probe
+        gains = self._pooled(fit) * self._inverse
+        for offset in range(KNOT_FRAMES):
+            frames = np.s_[..., offset::KNOT_FRAMES, :]
+            carrier = self._carrier[frames]
+            np.multiply(carrier, gains[..., : carrier.shape[-2], :], out=fit[frames])
+        return fit
 
     def _pooled(self, products: np.ndarray) -> np.ndarray:
-        return over_lobe(over_time(self._to_knots, products))
+        sums = products[..., ::KNOT_FRAMES, :].copy()
+        for offset in range(1, KNOT_FRAMES):
+            later = products[..., offset::KNOT_FRAMES, :]
+            sums[..., : later.shape[-2], :] += later
+        return over_lobe(over_time(self._memory, sums))

@@ -12,11 +12,13 @@ from chisep.audio.hearing.pitch import rectify
 from chisep.audio.stems.refining.cells import Indices, Links, link_cells
 from chisep.audio.stems.refining.estimates import CONTEXT, ESTIMATES, Evidence
 
+Weights = Mapping[str, Floats]
+
 WEIGHTS_PATH = Path(__file__).parent / "refiner.npz"
 DILATIONS = (1, 2, 4, 8, 1)
 FEATURES = CONTEXT + 4 * ESTIMATES + 1
 # Brings each move to about unit size. The Wiener filters stay close to the stem.
-MOVE_SCALES = np.array([1, 1, 6, 10, 5, 4, 6, 8, 2, 2, 2, 2, 2, 2], np.float32)[:, None, None]
+MOVE_SCALES = np.array([1, 1, 6, 10, 5, 4, 6, 8, 2, 2, 2, 2, 2, 2, 3], np.float32)[:, None, None]
 # Cells that pass a layer together, so that they stay in the processor's cache.
 BATCH_CELLS = 2048
 
@@ -59,7 +61,7 @@ def quarters_heard(links: Links, layer: int) -> Indices:
     return 4 * links.neighbours[layer] + (np.arange(4) + layer) % 4
 
 
-def corrections(evidence: Evidence, weights: Mapping[str, Floats]) -> Complexes:
+def corrections(evidence: Evidence, weights: Weights) -> Complexes:
     """Return what to add to each cell, (channels, cells), aligned as the estimates are.
 
     A cell moves by ``u = sum_k w_k move_k``, with complex ``w``. The moves at one frame and bin
@@ -80,9 +82,7 @@ def corrections(evidence: Evidence, weights: Mapping[str, Floats]) -> Complexes:
     return moved
 
 
-def run_network(
-    features: Floats, links: Links, loudness: Floats, weights: Mapping[str, Floats]
-) -> Floats:
+def run_network(features: Floats, links: Links, loudness: Floats, weights: Weights) -> Floats:
     """Return (cells, 2 * ESTIMATES + 1): each move's complex amount, and the cell's doubt.
 
     In every layer a cell hears its four neighbours, its rival, and the mean over its stem's frame.

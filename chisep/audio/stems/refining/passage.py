@@ -4,9 +4,12 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.frames.grid import HOPS_PER_WINDOW
-from chisep.audio.stems.refining.estimates import LONGEST_WINDOW, gather_evidence
-from chisep.audio.stems.refining.network import corrections, load_weights
-from chisep.audio.stems.refining.transforms import HOP, RATE, WINDOW, istft, resample
+from chisep.audio.stems.refining.estimates import LONGEST_WINDOW, Basis, Evidence, gather_evidence
+from chisep.audio.stems.refining.network import Weights, corrections, load_weights
+from chisep.audio.stems.refining.transforms import RATE, istft, resample, stft
+
+# Cleaner stems give better estimates, so the network runs again on its own result.
+ROUNDS = 3
 
 
 def refine_passage(stems: Floats, sample_rate: int) -> Floats:
@@ -35,10 +38,17 @@ def correction_of(stems: Floats) -> Floats:
     level = np.float32(stems.sum(axis=0).std(dtype=float))
     if level < np.finfo(np.float32).tiny:
         return np.zeros_like(stems)
-    evidence, basis = gather_evidence(stems / level)
-    cells, frames = evidence.cells, stems.shape[-1] // HOP + HOPS_PER_WINDOW - 1
-    spectra = np.zeros((*stems.shape[:2], frames, WINDOW // 2 + 1), np.complex64)
+    given = stems / level
+    refined, masked = given.copy(), stft(given)
+    for done in range(ROUNDS):
+        refined += step_of(*gather_evidence(refined, masked, done), masked.shape, load_weights())
+    return level * (refined - given)
+
+
+def step_of(evidence: Evidence, basis: Basis, shape: tuple[int, ...], weights: Weights) -> Floats:
+    """Return the sound that one round adds to stems whose spectra have ``shape``."""
+    cells, spectra = evidence.cells, np.zeros(shape, np.complex64)
     if len(cells.stem):
-        aligned = corrections(evidence, load_weights())
+        aligned = corrections(evidence, weights)
         spectra[cells.stem, :, cells.frame, cells.bin] = basis.restore(aligned).T
-    return level * istft(spectra)
+    return istft(spectra)

@@ -11,8 +11,8 @@ from chisep.arrays import Floats
 from chisep.audio.frames.grid import HOP_SECONDS, HOPS_PER_WINDOW
 from chisep.audio.frames.stft import Complexes
 
-# Little of the masks' error is above 3 kHz.
-RATE = 6000
+# Little of the masks' error is above 2 kHz, and a higher rate would cost a round.
+RATE = 4000
 HOP = round(HOP_SECONDS * RATE)
 WINDOW = HOPS_PER_WINDOW * HOP
 # Keeps divisions finite. A passage is brought to unit level first, so this is 150 dB down.

@@ -9,8 +9,6 @@ from chisep.arrays import Floats
 from chisep.audio.frames.stft import Complexes
 from chisep.audio.stems.refining.transforms import TINY, fading, power
 
-# Powers are shared out to this exponent. They are estimates, and 1 would trust them too far.
-SHARPNESS = 0.75
 # Added to the diagonal of each covariance of unit trace, since no player is a point.
 DIFFUSE = 0.015
 
@@ -18,8 +16,12 @@ Covariances = tuple[Floats, Complexes]
 
 
 def shares_of(powers: Floats) -> Floats:
-    """Turn powers (stems, ...) into Wiener gains that sum to 1 over the stems."""
-    weights = (powers + TINY) ** np.float32(SHARPNESS)
+    """Turn powers (stems, ...) into Wiener gains that sum to 1 over the stems.
+
+    They go by ``powers ** 0.75``: these are estimates, and the exponent 1 would trust them too far.
+    """
+    weights = np.sqrt(powers + TINY)
+    weights *= np.sqrt(weights)
     weights /= weights.sum(axis=0)
     return weights
 

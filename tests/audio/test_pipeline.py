@@ -168,3 +168,12 @@ def test_hiss_behind_the_players_is_not_drums(trio):
 def test_real_ensembles(data_folder, piece, least_gain):
     folder = data_folder / "ensembles" / piece
     assert gain(read_stems(folder, [path.stem for path in folder.glob("*.flac")])) > least_gain
+
+
+def test_a_singer_keeps_the_hiss_of_consonants_beside_a_player(trio):
+    spectrum = np.fft.rfft(np.random.default_rng(0).standard_normal(5 * RATE))
+    hiss = np.fft.irfft(spectrum * (np.fft.rfftfreq(5 * RATE, 1 / RATE) > 4500))
+    hiss *= 0.3 * trio["clarinet"].std() * (np.arange(len(hiss)) % RATE > 0.88 * RATE)
+    mix = (trio["clarinet"] + trio["cello"])[: len(hiss)] + hiss
+    stems = chisep.separate(mix, sample_rate=RATE, instruments="voice,cello", fast=True).stems
+    assert stems["voice"] @ hiss > 0.8 * hiss @ hiss

@@ -9,7 +9,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.dictionaries.coding import encode
-from chisep.audio.frames.features import FEATURES, FINE_BANDS, unit_rows
+from chisep.audio.frames.features import FINE_BANDS, unit_rows
 
 LAMBDA1 = 0.05
 NAMING_ITERATIONS, TRIAL_ITERATIONS, ITERATIONS = 16, 8, 12
@@ -20,8 +20,6 @@ INERTIA = 0.5
 EQUALISER_ROUNDS, EQUALISER_STRENGTH = 5, 0.3
 # A frame's reconstruction is averaged with this much of either neighbour's.
 SMOOTHING = 0.3
-# A frame's context counts half for its name: in a mix it is mostly that of other sources.
-_NAMING = np.where(np.arange(FEATURES) < FINE_BANDS, 1, 0.5).astype(np.float32)
 _TINY = np.float32(1e-4)
 
 
@@ -33,30 +31,31 @@ def normalise(frames: Floats, knee: float) -> tuple[Floats, Floats]:
     return frames / (norms + knee * largest), norms / largest
 
 
-def group_activity(frames: Floats, dictionaries: Sequence[Floats], lambda2: float) -> Floats:
+def group_activity(
+    frames: Floats, dictionaries: Sequence[Floats], lambda1: float, lambda2: float
+) -> Floats:
     """Return the sum of each group's C-HiLasso codes in each frame, shape (groups, frames)."""
     atoms, groups = _stack(dictionaries)
-    atoms, signals = unit_rows(atoms * _NAMING), normalise(frames * _NAMING, NAMING_KNEE)[0]
-    codes = encode(atoms.T, signals.T, groups, LAMBDA1, lambda2, iterations=NAMING_ITERATIONS)
+    signals = normalise(frames, NAMING_KNEE)[0]
+    codes = encode(atoms.T, signals.T, groups, lambda1, lambda2, iterations=NAMING_ITERATIONS)
     return np.add.reduceat(codes, np.searchsorted(groups, np.arange(len(dictionaries))))
 
 
-def group_necessity(frames: Floats, dictionaries: Sequence[Floats]) -> Floats:
+def group_necessity(frames: Floats, dictionaries: Sequence[Floats], lambda1: float) -> Floats:
     """Return by what share the Lasso's objective rises when each group is left out.
 
     A quiet source has a small code, and so has a look-alike of a loud one; but only the look-alike
     can be done without. Groups leave one by one, the least needed first, and none scores less than
     one that left before it.
     """
-    signals = normalise(frames * _NAMING, NAMING_KNEE)[0]
-    dictionaries = [unit_rows(atoms * _NAMING) for atoms in dictionaries]
+    signals = normalise(frames, NAMING_KNEE)[0]
 
     def objective(kept: Sequence[int]) -> float:
         if not kept:
             return float(np.sum(signals**2)) / 2
         atoms, groups = _stack([dictionaries[group] for group in kept])
-        codes = encode(atoms.T, signals.T, groups, LAMBDA1, 0, iterations=TRIAL_ITERATIONS)
-        return float(np.sum((signals - codes.T @ atoms) ** 2) / 2 + LAMBDA1 * codes.sum())
+        codes = encode(atoms.T, signals.T, groups, lambda1, 0, iterations=TRIAL_ITERATIONS)
+        return float(np.sum((signals - codes.T @ atoms) ** 2) / 2 + lambda1 * codes.sum())
 
     necessity, kept = np.zeros(len(dictionaries), np.float32), list(range(len(dictionaries)))
     before = objective(kept)

@@ -7,14 +7,17 @@ import numpy as np
 from chisep.arrays import Floats
 from chisep.audio.dictionaries import unpitched
 from chisep.audio.frames.features import FINE_BANDS, describe_steady, unit_rows
+from chisep.audio.frames.texture import CHANGE_FEATURES, NAMING_FEATURES, NAMING_HERTZ, with_texture
 from chisep.audio.hearing.bands import band_filters, bands_to_bins
 from chisep.audio.hearing.combs import draw_notes
-from chisep.audio.instruments.model import SEMITONES, Instrument
+from chisep.audio.instruments.model import SEMITONES, Instrument, bell
 
 # An instrument gets an atom for each semitone at least this likely, beside its likeliest.
 IN_REGISTER = 0.03
 # With more instruments than this, each semitone gets the mean of those that play it.
 MOST_DRAWN = 2
+# Where the atoms for changes lie, in octaves above 100 Hz, and how wide they are.
+CHANGE_OCTAVES, CHANGE_WIDTH = np.array([1, 2.5, 4], np.float32), 1.0
 # The frames around a stroke are much quieter than it is, which tells it from steady noise.
 STROKE_CONTEXT = 0.3
 # More free atoms would learn the known sound too.
@@ -36,6 +39,20 @@ def draw_instruments(instruments: Sequence[Instrument]) -> Floats:
         power = draw_notes(SEMITONES[None, played], partials[None, played], everyone).power
         atoms.append(describe_steady(np.sqrt(power)))
     return unit_rows(np.vstack(atoms))
+
+
+def to_name_notes(atoms: Floats) -> list[Floats]:
+    """Turn what `draw_instruments` returns into two groups of naming atoms: notes, and changes.
+
+    Drawn notes are steady and music is not, so any sound that moves would seem to be needed. The
+    second group has broad atoms for each kind of change, and is no evidence of music.
+    """
+    hertz = NAMING_HERTZ[CHANGE_FEATURES]
+    kind = np.cumsum(hertz == 0)
+    bumps = bell(CHANGE_OCTAVES, np.log2(hertz / 100 + 1), CHANGE_WIDTH)
+    changes = np.zeros((kind.max() * len(bumps), NAMING_FEATURES), np.float32)
+    changes[:, CHANGE_FEATURES] = np.vstack([bumps * (kind == each) for each in np.unique(kind)])
+    return [unit_rows(with_texture(atoms)), unit_rows(changes)]
 
 
 def _draw_unpitched(instrument: Instrument) -> Floats:

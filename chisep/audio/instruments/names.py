@@ -108,10 +108,9 @@ def resolve_line_up(instruments: str | Sequence[str], known: Sequence[str]) -> t
     return line_up
 
 
-def is_pitched_instrument(name: str) -> bool:
-    """Whether ``name`` is a usual one for an instrument that plays notes, or for a singer."""
-    played = {spelling(player) for each in ENSEMBLES for player in each.players} - {"drums"}
-    return _meaning(name) in played
+def is_usual_instrument(name: str) -> bool:
+    """Whether ``name`` is a usual one for a member of an ensemble, a singer or a drum kit."""
+    return _meaning(name) in {spelling(player) for each in ENSEMBLES for player in each.players}
 
 
 def is_singer(name: str) -> bool:

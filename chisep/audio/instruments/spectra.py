@@ -7,6 +7,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.frames.features import FEATURES, unit_rows
+from chisep.audio.frames.texture import NAMING_FEATURES
 from chisep.bank import Bank, Dictionary
 from chisep.errors import ChisepError
 
@@ -21,8 +22,8 @@ class Sound:
     Attributes
     ----------
     entry : dict of str to ndarray
-        As stored: ``"atoms"`` and ``"naming_atoms"`` of shape (FEATURES, atoms), each atom in bytes
-        with its peak at 255, and the ``"seconds"`` of sound it was learned from.
+        As stored: ``"atoms"`` and ``"naming_atoms"`` as columns of bytes, each with its peak at
+        255, and the ``"seconds"`` of sound it was learned from.
     """
 
     entry: Dictionary
@@ -42,7 +43,7 @@ class Sound:
 
     @cached_property
     def naming_atoms(self) -> Floats:
-        """A few, to find it among all the sounds of a bank."""
+        """A few of NAMING_FEATURES, to find it among all the sounds of a bank."""
         return unit_rows(self.entry["naming_atoms"].T.astype(np.float32))
 
     @property
@@ -73,7 +74,7 @@ def _is_valid(key: str, array: np.ndarray | None) -> bool:
     return (
         array.dtype == np.uint8
         and array.ndim == 2
-        and len(array) == FEATURES
+        and len(array) == (FEATURES if key == "atoms" else NAMING_FEATURES)
         and 0 < array.shape[1] <= MAX_SPECTRA
         and bool(array.any(axis=0).all())
     )

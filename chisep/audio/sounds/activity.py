@@ -8,20 +8,23 @@ import numpy as np
 from chisep.arrays import Floats
 from chisep.audio.dictionaries.groups import group_activity, group_necessity
 from chisep.audio.frames.features import COMPRESSION
+from chisep.audio.frames.texture import with_texture
 from chisep.audio.frames.threads import Threads
 from chisep.audio.sounds.batches import Batches
 from chisep.progress import Progress
 
 # Neighbouring frames say the same, so naming codes only every fourth.
 STRIDE = 4
-# The group penalty, per frame: about where `recipes/measure_collaboration.py` finds it best.
-LAMBDA2 = 0.05
+# Light on single atoms, so that each sound can blend them to match a take it has not heard.
+LAMBDA1, LAMBDA2 = 0.02, 0.05
 # C-HiLasso's strongest groups, from this share of the first upwards, are candidates in a batch.
 MOST_CANDIDATES, CANDIDATE = 5, 0.15
 # One is active if the batch is coded this much worse without it.
-NEEDED = 0.045
+NEEDED = 0.055
 # Every further batch is another chance for a look-alike, so the bar rises with their number.
 BAR_EXPONENT, HIGHEST_BAR = 0.5, 0.2
+# A frame whose codes sum to less than this is shown fainter: little is sounding.
+FULL_CODE = 0.3
 # A batch this far (40 dB) below the loudest holds only the room.
 QUIETEST_BATCH = 0.01**COMPRESSION
 
@@ -51,28 +54,38 @@ class Activity(NamedTuple):
 
 
 def measure_activity(
-    batches: Batches, dictionaries: Sequence[Floats], threads: Threads, progress: Progress
+    batches: Batches,
+    sounds: Sequence[Floats],
+    rivals: Sequence[Floats],
+    threads: Threads,
+    progress: Progress,
 ) -> Activity:
-    """Code each batch over all of ``dictionaries`` at once."""
-    atoms, spans = [batches.audible(each) for each in dictionaries], batches.spans
+    """Code each batch over the naming atoms of all ``sounds`` and then their ``rivals``."""
+    atoms, spans = [batches.audible(each) for each in (*sounds, *rivals)], batches.spans
     quietest = QUIETEST_BATCH * batches.levels.max()
     sampled = (
         batches.read(span)[::STRIDE] * (batches.levels[span].max() > quietest) for span in spans
     )
     by_frame, by_batch = [], []
-    for codes, necessity in threads.map(lambda frames: examine(frames, atoms), sampled):
-        by_frame.append(codes / np.maximum(codes.sum(axis=0), 0.3))
+    for codes, necessity in threads.map(lambda rows: examine(rows, atoms, len(sounds)), sampled):
+        by_frame.append(codes / np.maximum(codes.sum(axis=0), FULL_CODE))
         by_batch.append(necessity)
         progress("Listening", len(by_batch) / len(spans))
     return Activity(np.hstack(by_frame), np.array(by_batch).T)
 
 
-def examine(frames: Floats, dictionaries: Sequence[Floats]) -> tuple[Floats, Floats]:
-    """Return one batch's `group_activity`, and the `group_necessity` of its candidates."""
-    codes = group_activity(frames, dictionaries, LAMBDA2)
+def examine(frames: Floats, dictionaries: Sequence[Floats], sounds: int) -> tuple[Floats, Floats]:
+    """Return one batch's `group_activity`, and the `group_necessity` of its candidates.
+
+    Those are the strongest of the first ``sounds`` groups, and all that follow them.
+    """
+    frames = with_texture(frames)
+    codes = group_activity(frames, dictionaries, LAMBDA1, LAMBDA2)
     strength, necessity = relative_strength(codes), np.zeros(len(codes), np.float32)
-    candidates = [g for g in np.argsort(-strength)[:MOST_CANDIDATES] if strength[g] > CANDIDATE]
-    necessity[candidates] = group_necessity(frames, [dictionaries[g] for g in candidates])
+    strongest = np.argsort(-strength[:sounds])[:MOST_CANDIDATES]
+    candidates = [group for group in strongest if strength[group] > CANDIDATE]
+    candidates += range(sounds, len(dictionaries)) if codes.any() else ()
+    necessity[candidates] = group_necessity(frames, [dictionaries[g] for g in candidates], LAMBDA1)
     return codes, necessity
 
 

@@ -10,7 +10,6 @@ from chisep.arrays import Floats
 from chisep.audio.frames.blocks import with_margins
 from chisep.audio.frames.features import (
     CONTEXT_FRAMES,
-    FEATURE_HERTZ,
     FEATURES,
     FINE_BANDS,
     describe,
@@ -18,6 +17,7 @@ from chisep.audio.frames.features import (
 )
 from chisep.audio.frames.spectrogram import Spectrogram
 from chisep.audio.frames.spool import Spool
+from chisep.audio.frames.texture import NAMING_HERTZ
 from chisep.audio.hearing.loudness import LOWEST_BIN
 
 # Ten seconds: enough frames to agree on who is active, and few enough for that to change.
@@ -58,7 +58,7 @@ class Batches(NamedTuple):
 
     def audible(self, atoms: Floats) -> Floats:
         """Return ``atoms`` as this recording's sample rate would have caught them."""
-        beyond = self.nyquist < FEATURE_HERTZ
+        beyond = NAMING_HERTZ[: atoms.shape[1]] > self.nyquist
         return unit_rows(atoms * ~beyond + 1e-9) if self.nyquist < 7900 else atoms
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from chisep.arrays import Floats
 from chisep.audio.frames.features import COMPRESSION
 from chisep.audio.lineup.detection import Part
@@ -9,12 +11,10 @@ from chisep.audio.lineup.parts import find_passages
 from chisep.audio.sounds.activity import Activity
 from chisep.audio.sounds.batches import Batches
 
-# The odds that a name is right are its evidence, over the best unnamed sound's, to this power.
-SHARPNESS = 2.0
-# A sound's rival is never taken to have less evidence than this: it may not be in the bank.
-LEAST_RIVAL = 0.5
+# How often a name with this much evidence is right, in mixes of talkers, drums and everyday sounds.
+EVIDENCE, CONFIDENCE = (0, 1, 2, 4, 20), (0.05, 0.3, 0.75, 0.82, 0.88)
 # The rival is named as runner-up from this share of the sound's evidence upwards.
-CLOSE = 0.7
+CLOSE = 0.4
 # Frames this far (30 dB) below the loudest count less and less towards a passage.
 QUIET = 0.03
 
@@ -29,9 +29,9 @@ def describe_sounds(
     level = (batches.levels / max(batches.levels.max(), 1e-200)) ** (1 / COMPRESSION)
     parts = []
     for name, own in zip(found, power * level**2 / (level**2 + QUIET**2), strict=True):
-        odds = (evidence[name] / max(against, LEAST_RIVAL)) ** SHARPNESS
+        confidence = round(float(np.interp(evidence[name], EVIDENCE, CONFIDENCE)), 3)
         runner_up = rival if against > CLOSE * evidence[name] else None
         plays = find_passages(own, batches.hop, batches.duration)
-        confidence = round(odds / (1 + odds), 3)
+        confidence = confidence
         parts.append(Part(name, name, confidence, runner_up, plays, pitched=False))
     return tuple(parts)

@@ -9,12 +9,13 @@ from chisep.arrays import Floats
 from chisep.audio.dictionaries.groups import KNEE, group_activity, normalise, reconstruct
 from chisep.audio.dictionaries.stand_ins import fit_free_atoms
 from chisep.audio.frames.blocks import regroup
-from chisep.audio.frames.features import FINE_BANDS, spread_over_bins
+from chisep.audio.frames.features import FINE_BANDS, spread_over_bins, unit_rows
 from chisep.audio.frames.spool import Spool
 from chisep.audio.frames.stft import Complexes, Stft
+from chisep.audio.frames.texture import with_texture, without_texture
 from chisep.audio.frames.threads import Threads
 from chisep.audio.io import Recording
-from chisep.audio.sounds.activity import LAMBDA2, STRIDE, relative_strength
+from chisep.audio.sounds.activity import LAMBDA1, LAMBDA2, STRIDE, relative_strength
 from chisep.audio.stems.synthesis import apply_masks
 
 # In each batch, a sound rests below this share of the strongest one's strength,
@@ -34,7 +35,7 @@ class Cast(NamedTuple):
     Attributes
     ----------
     atoms, naming_atoms : sequence of ndarray
-        One dictionary for each sound that gets a stem.
+        One dictionary for each sound that gets a stem. The naming atoms end with any instruments'.
     notes : ndarray or None
         The atoms of the instruments that play beside them.
     """
@@ -52,15 +53,15 @@ def share_batch(frames: Floats, cast: Cast) -> Floats:
     """
     shares = np.zeros((len(frames), len(cast.atoms), FINE_BANDS), np.float32)
     rest = [] if cast.notes is None else [cast.notes]
-    strength = relative_strength(
-        group_activity(frames[::STRIDE], [*cast.naming_atoms, *rest], LAMBDA2)
-    )
+    codes = group_activity(with_texture(frames[::STRIDE]), cast.naming_atoms, LAMBDA1, LAMBDA2)
+    strength = relative_strength(codes)
     strongest = np.argsort(-strength[: len(cast.atoms)])[:MOST_AT_ONCE]
     active = [sound for sound in strongest if strength[sound] > RESTING]
     if not active:
         return shares
     if alone := len(cast.atoms) == 1 and not rest:
-        rest = [fit_free_atoms(normalise(frames[::3], KNEE)[0], cast.naming_atoms[0])]
+        known = unit_rows(without_texture(cast.naming_atoms[0]))
+        rest = [fit_free_atoms(normalise(frames[::3], KNEE)[0], known)]
     atoms = [cast.atoms[sound][: MOST_ATOMS // len(active)] for sound in active]
     parts = reconstruct(frames, [*atoms, *rest], fixed=len(active) if rest else 0)
     parts **= WARY_EXPONENT if alone else EXPONENT

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chisep.arrays import Floats
-from chisep.audio.dictionaries.stand_ins import draw_instruments
+from chisep.audio.dictionaries.stand_ins import draw_instruments, to_name_notes
 from chisep.audio.frames.features import COMPRESSION, FINE_BANDS
 from chisep.audio.frames.spectrogram import cut_into_frames
 from chisep.audio.frames.spool import Spool
@@ -26,9 +26,8 @@ from chisep.errors import UsageError
 from chisep.progress import Progress, portion
 
 NAMING_SHARE = 0.25  # Of this stage's time.
-# Notes at every semitone improve the code of almost any sound a little, and leave little for a
-# sound to improve on. So they need more evidence than a sound, and a sound beside them less.
-NOTES_EVIDENCE, EVIDENCE_BESIDE_NOTES = 2.5, 0.6
+# Notes at every semitone improve the code of almost any sound a little, so they need more evidence.
+NOTES_EVIDENCE = 3.0
 
 
 class Sounds(NamedTuple):
@@ -81,20 +80,23 @@ def find_sounds(
             "Name it once, or train each under its own name."
         )
     players = [each for name, each in instruments.items() if not names or name in names]
-    notes = [draw_instruments(players)] if players else []
+    notes = draw_instruments(players) if players else None
+    rivals = [] if notes is None else to_name_notes(notes)
     with cut_into_batches(cut_into_frames(recording)) as batches:
-        dictionaries = [*(each.naming_atoms for each in sounds.values()), *notes]
-        activity = measure_activity(
-            batches, dictionaries, threads, portion(progress, 0, NAMING_SHARE)
-        )
+        naming = {name: sound.naming_atoms for name, sound in sounds.items()}
+        listening = portion(progress, 0, NAMING_SHARE)
+        activity = measure_activity(batches, list(naming.values()), rivals, threads, listening)
         if names:
-            found, has_music = [name for name in names if name in sounds], bool(notes)
+            found, has_music = [name for name in names if name in sounds], bool(players)
         else:
             found, has_music = _choose(list(sounds), activity.evidence)
         cast = Cast(
             [batches.audible(sounds[name].atoms) for name in found],
-            [batches.audible(sounds[name].naming_atoms) for name in found],
-            batches.audible(notes[0]) if has_music else None,
+            [
+                batches.audible(each)
+                for each in (*map(naming.__getitem__, found), *rivals[:has_music])
+            ],
+            batches.audible(notes) if has_music and notes is not None else None,
         )
         with closing(Spool(("f4", (len(found), FINE_BANDS)))) as shares:
             power = _share(batches, cast, shares, threads, portion(progress, NAMING_SHARE, 1))
@@ -115,11 +117,10 @@ def find_sounds(
 
 
 def _choose(known: Sequence[str], evidence: Floats) -> tuple[list[str], bool]:
-    """Return the sounds that are active, and whether the notes are, if they are a last group."""
+    """Return the sounds that are active, and whether the notes are, if they are the next group."""
     has_notes = len(evidence) > len(known)
-    has_music = has_notes and bool(evidence[-1] >= NOTES_EVIDENCE)
-    least = EVIDENCE_BESIDE_NOTES if has_music else 1
-    found = [name for name, own in zip(known, evidence, strict=False) if own >= least]
+    has_music = has_notes and bool(evidence[len(known)] >= NOTES_EVIDENCE)
+    found = [name for name, own in zip(known, evidence, strict=False) if own >= 1]
     return found, has_music or (has_notes and not found)
 
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from chisep.arrays import Floats
 from chisep.audio.dictionaries.groups import group_activity
-from chisep.audio.frames.features import CONTEXT_FRAMES, describe
+from chisep.audio.frames.features import CONTEXT_FRAMES, describe, unit_rows
+from chisep.audio.frames.texture import SPECTRUM_WEIGHTS
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.instruments.spectra import read_sounds
 from chisep.audio.tape.musicality import Musicality, running_sum
@@ -25,7 +26,7 @@ NOISES_PATH = Path(__file__).parent / "noises.npz"
 # The dictionaries are asked where notes of music hold less than this share of the power nearby.
 SCARCE, NEARBY_FRAMES = 0.3, 12
 # A stretch is coded in batches of up to three seconds, and only every third frame of it.
-BATCH_FRAMES, STRIDE, LAMBDA2 = 96, 3, 0.02
+BATCH_FRAMES, STRIDE, LAMBDAS = 96, 3, (0.05, 0.02)
 # Notes of music speak against noise with this weight, less what speech has of them.
 MUSICAL_WEIGHT, SPOKEN = 1.5, 0.15
 # The evidence, in frames of plain noise, that it takes to start or end an intrusion: in a gap, and
@@ -99,7 +100,7 @@ def batches_of(chosen: NDArray[np.bool_], longest: int) -> Iterator[slice]:
 
 def code_shares(features: Floats) -> dict[str, Floats]:
     """Return each built-in dictionary's share of each frame's code."""
-    codes = group_activity(features, list(_dictionaries().values()), LAMBDA2)
+    codes = group_activity(features * SPECTRUM_WEIGHTS, list(_dictionaries().values()), *LAMBDAS)
     return dict(zip(_dictionaries(), codes / (codes.sum(axis=0) + 1e-3), strict=True))
 
 
@@ -130,4 +131,5 @@ def _best_stretches(evidence: Floats, cost: Floats) -> NDArray[np.bool_]:
 
 @cache
 def _dictionaries() -> dict[str, Floats]:
-    return {name: sound.atoms for name, sound in read_sounds(Bank.load(NOISES_PATH)).items()}
+    sounds = read_sounds(Bank.load(NOISES_PATH))
+    return {name: unit_rows(sound.atoms * SPECTRUM_WEIGHTS) for name, sound in sounds.items()}

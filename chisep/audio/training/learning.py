@@ -19,13 +19,14 @@ from chisep.audio.instruments.coherence import sound_alike
 from chisep.audio.instruments.model import (
     SEMITONES,
     SETTINGS,
+    STRUCK_ABOVE,
     Instrument,
     bell,
     log_partials,
     read_instrument,
     semitone_index,
 )
-from chisep.audio.instruments.names import is_pitched_instrument
+from chisep.audio.instruments.names import is_usual_instrument
 from chisep.audio.instruments.spectra import Sound, is_sound
 from chisep.audio.io import Recording
 from chisep.audio.training.spectra import learn_sound
@@ -177,8 +178,9 @@ def _sounding_frames(recording: Recording, name: str, progress: Progress) -> Ite
 def _suitable_model(name: str, tally: _Tally) -> Model:
     """Notes suit what mostly plays them, unless it is a tuned drum. A familiar name is trusted."""
     pitched = tally.pitched / tally.frames
-    if is_pitched_instrument(name):
-        return "notes" if pitched > PITCHED_ABOVE else "spectra"
+    if is_usual_instrument(name):  # A drum kit too, so that it can take its part in a score.
+        struck = tally.percussive > STRUCK_ABOVE * tally.frames
+        return "notes" if pitched > PITCHED_ABOVE or struck else "spectra"
     odds = tally.notes[tally.notes > 0] / tally.notes.sum()
     pitches = np.exp(-odds @ np.log(odds))
     drum = pitches < DRUM_PITCHES and tally.fading > DRUM_FADING * tally.frames

@@ -9,6 +9,7 @@ from chisep.audio.frames.blocks import with_margins
 from chisep.audio.frames.features import (
     COMPRESSION,
     CONTEXT_FRAMES,
+    FEATURE_HERTZ,
     FEATURES,
     FINE_BANDS,
     describe,
@@ -16,6 +17,7 @@ from chisep.audio.frames.features import (
 )
 from chisep.audio.frames.grid import HOP_SECONDS
 from chisep.audio.frames.spectrogram import cut_into_frames
+from chisep.audio.frames.texture import with_texture
 from chisep.audio.instruments.spectra import Sound
 from chisep.audio.io import Recording
 
@@ -24,6 +26,8 @@ ATOMS, NAMING_ATOMS = 384, 32
 ROUNDS = 4
 # Each take is also heard a little higher and lower: the next dog, or sentence, will be.
 STRETCHES = (1.0, 0.95, 1.05)
+# For naming, so many frames are also tilted by about 1.5 dB an octave, as by another microphone.
+NAMING_FRAMES, TILT = 1800, 0.15
 # Frames this far (40 dB) below their take's loudest are gaps.
 QUIETEST = 0.01**COMPRESSION
 # The sample's size, so that memory and time do not grow with the takes.
@@ -56,8 +60,10 @@ def learn_sound(takes: Iterable[Recording], seed: int, atoms: int = ATOMS) -> So
             sounding = _levels(own.rows) > QUIETEST * loudest
             sample.add(own.rows[sounding] / np.float32(loudest), own.tickets[sounding] * loudest**2)
             frames += int(np.count_nonzero(levels > QUIETEST * loudest))
-    many, few = (_cluster(sample.rows, count) for count in (atoms, NAMING_ATOMS))
-    return Sound.of(many, few, frames * HOP_SECONDS)
+    loudest_rows = sample.rows[:NAMING_FRAMES]
+    tilts = (FEATURE_HERTZ / 1000 + 0.1) ** rng.normal(0, TILT, (len(loudest_rows), 1))
+    naming_atoms = _cluster(with_texture(loudest_rows * tilts.astype(np.float32)), NAMING_ATOMS)
+    return Sound.of(_cluster(sample.rows, atoms), naming_atoms, frames * HOP_SECONDS)
 
 
 def _sample_take(take: Recording, rng: np.random.Generator) -> tuple[_Sample, np.ndarray]:

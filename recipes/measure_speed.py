@@ -4,7 +4,7 @@
 
 PIECE is a folder of true stems named after their instruments; their sum is the mix. The baseline
 is any script with chisep's ``train`` and ``separate`` commands, and is trained on NOTES first.
-An hour of a quartet needs 8 GB free in the temporary folder.
+Twenty minutes of a quartet need 3 GB free in the temporary folder.
 """
 
 import argparse
@@ -105,8 +105,8 @@ def race(piece, programs, repeats):
     """Take turns, so that a busy moment slows all alike. The first round fills the caches."""
     costs = {name: [] for name in programs}
     for _ in range(repeats + 1):
-        for name, program in programs.items():
-            costs[name].append(measure(*program, *separation(piece, output=name)))
+        for name, (program, options) in programs.items():
+            costs[name].append(measure(*program, *separation(piece, output=name), *options))
     medians = {name: median(runs[1:]) for name, runs in costs.items()}
     duration, rows = len(piece.mix) / piece.rate, []
     for name, cost in medians.items():
@@ -115,9 +115,9 @@ def race(piece, programs, repeats):
         rows.append([name, *(f"{figure:.2f}" for figure in figures)])
     print(f"\n{duration:.0f} s of {', '.join(piece.stems)}; the median of {repeats} runs")
     print_table(["Program", "Seconds", "CPU", "x real time", "Gain, dB"], rows, right=range(1, 5))
-    if "baseline" in medians:
-        ratio = medians["baseline"].seconds / medians["chisep"].seconds
-        print(f"chisep is {ratio:.2f} times as fast as the baseline.")
+    for name in ("refined", "fast") if "baseline" in medians else ():
+        ratio = medians["baseline"].seconds / medians[name].seconds
+        print(f"{name}: {ratio:.2f} times as fast as the baseline.")
 
 
 def read_only_install():
@@ -232,7 +232,7 @@ def main():
     parser.add_argument("--notes", type=absolute, help="one subfolder of takes per instrument")
     parser.add_argument("--repeats", type=int, default=5, help="runs of each short measurement")
     parser.add_argument(
-        "--minutes", type=float, nargs="*", default=[6, 60], help="lengths of the long files"
+        "--minutes", type=float, nargs="*", default=[2, 20], help="lengths of the long files"
     )
     arguments = parser.parse_args()
     if bool(arguments.baseline) != bool(arguments.notes):
@@ -242,9 +242,9 @@ def main():
     piece = read_piece(arguments.piece)
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         soundfile.write("mix.wav", piece.mix, piece.rate, "FLOAT")
-        programs = {"chisep": CHISEP}
+        programs = {"refined": (CHISEP, []), "fast": (CHISEP, ["--fast"])}
         if arguments.baseline:
-            programs["baseline"] = train_baseline(arguments.baseline, arguments.notes, piece)
+            programs["baseline"] = train_baseline(arguments.baseline, arguments.notes, piece), []
         race(piece, programs, arguments.repeats)
         start_up(piece, arguments.repeats)
         if arguments.minutes:

@@ -1,1 +1,4 @@
-"""From a recording to its stems: frames, hearing, line-up, tracking, stems. See `pipeline`."""
+"""Recordings to stems. `pipeline` calls the stages in this order:
+
+io, frames, sounds, hearing, tape, lineup, scores, tracking, stems.
+"""

@@ -3,8 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chisep.arrays import Floats as Floats
-
 # Long enough to resolve the harmonics of a double bass, short enough for semiquavers.
 WINDOW_SECONDS = 0.128
 HOPS_PER_WINDOW = 4

@@ -1,4 +1,4 @@
 """From magnitude spectra to candidate notes, each with a pitch, a probability and a timbre.
 
-Two small networks do this. Neither knows the instruments of any bank.
+Three small networks do this: for pitch, for a frame's timbre, and for whole notes.
 """

@@ -1,4 +1,4 @@
-"""Run both networks over a recording, and keep what they heard as one record per frame."""
+"""Run the pitch and timbre networks, and keep what they heard as one record per frame."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache

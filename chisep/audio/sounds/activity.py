@@ -27,6 +27,8 @@ BAR_EXPONENT, HIGHEST_BAR = 0.5, 0.2
 FULL_CODE = 0.3
 # A batch this far (40 dB) below the loudest holds only the room.
 QUIETEST_BATCH = 0.01**COMPRESSION
+# A frame's level for white noise at -86 dBFS: a 16-bit file's silence is no rain.
+DITHER = 0.04
 
 
 class Activity(NamedTuple):
@@ -62,7 +64,7 @@ def measure_activity(
 ) -> Activity:
     """Code each batch over the naming atoms of all ``sounds`` and then their ``rivals``."""
     atoms, spans = [batches.audible(each) for each in (*sounds, *rivals)], batches.spans
-    quietest = QUIETEST_BATCH * batches.levels.max()
+    quietest = max(QUIETEST_BATCH * batches.levels.max(), DITHER)
     sampled = (
         batches.read(span)[::STRIDE] * (batches.levels[span].max() > quietest) for span in spans
     )

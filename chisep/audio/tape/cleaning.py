@@ -12,7 +12,7 @@ from chisep.audio.frames.grid import BINS
 from chisep.audio.frames.spectrogram import cut_into_frames
 from chisep.audio.frames.spool import Spool
 from chisep.audio.frames.stft import Stft
-from chisep.audio.frames.streams import Derived, with_residual
+from chisep.audio.frames.streams import Derived, in_step
 from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.candidates import FRAME, Frames
 from chisep.audio.hearing.listening import Hearing, listen
@@ -21,7 +21,7 @@ from chisep.audio.instruments.names import is_singer
 from chisep.audio.io import Recording
 from chisep.audio.stems.synthesis import apply_masks
 from chisep.audio.tape.bursts import find_bursts, music_mask
-from chisep.audio.tape.hum import Floor, without_hum
+from chisep.audio.tape.hum import Floor, without_hum, without_offset
 from chisep.audio.tape.intrusions import find_intrusions
 from chisep.audio.tape.musicality import HELD_FRAMES, measure_musicality
 from chisep.progress import Progress, no_progress
@@ -42,8 +42,11 @@ class Tape(NamedTuple):
     def restore(self, stems: Iterator[Floats]) -> Iterator[Floats]:
         """Add what was taken out to the last row of the music's ``stems``: the residual."""
         if self.music is self.recording:
-            return stems
-        return with_residual(self.recording, [(block[:-1] for block in stems)])
+            yield from stems
+            return
+        for mix, block in in_step([self.recording.blocks(), stems]):
+            np.subtract(mix, block[:-1].sum(axis=0), out=block[-1])
+            yield block
 
 
 @contextmanager
@@ -54,7 +57,8 @@ def hear_the_music(
     with ExitStack() as spools:
         floor = Floor(cut_into_frames(recording))
         hearing = spools.enter_context(listen(floor.spectrogram, threads, progress))
-        if (music := without_hum(recording, floor)) is not recording:
+        centred = without_offset(recording, floor)  # Hearing ignores an offset.
+        if (music := without_hum(centred, floor)) is not centred:
             humming = hearing.pause
             spools.close()
             hearing = spools.enter_context(listen(cut_into_frames(music), threads, no_progress))

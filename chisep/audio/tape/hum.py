@@ -1,10 +1,11 @@
 """Mains hum and DC offset: notice them in passing, measure them exactly, and subtract them.
 
-Both are sums of sinusoids that hardly change, so they can be taken out without touching a note
-that lies on the same frequency.
+Hum is a sum of sinusoids that hardly change, so it can be taken out without touching a note that
+lies on the same frequency.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,7 +24,9 @@ DETUNINGS = np.arange(-0.4, 0.4, 0.005)
 # The floor is what the spectrum stays above in all but this share of so many frames.
 FLOOR_QUANTILE, FLOOR_FRAMES, FLOOR_BINS = 0.1, 200, 200
 # Hum stands this far out of the floor. Below these shares of the power, hum and DC do no harm.
-PROMINENCE, HARMLESS_HUM, HARMLESS_DC = 2.5, 2e-4, 1e-3
+PROMINENCE, HARMLESS_HUM, HARMLESS_DC = 6.0, 2e-4, 1e-3
+# An offset drifts, and is followed over about this long.
+OFFSET_SECONDS = 4.0
 # In a shorter recording, a held note cannot be told from hum.
 SHORTEST_SECONDS = 4.0
 # The hum is measured this often, and averaged over a bell of so many such steps.
@@ -53,31 +56,47 @@ class Floor:
         self._power.extend(np.sum(rows[:, 2:].astype(float) ** 2, axis=1))
         return block
 
-    def suspects(self) -> tuple[float, dict[int, NDArray[np.floating]]]:
-        """Return the shares of the power that may be DC, and each harmonic of either mains."""
+    @cached_property
+    def shares(self) -> NDArray[np.floating]:
+        """Each bin's floor, as a share of the recording's power. Read the spectrogram first."""
         floor = np.quantile(np.vstack(self._rows).astype(float), FLOOR_QUANTILE, axis=0)
-        shares, hum = floor**2 / (np.mean(self._power) + 1e-200), {}
-        for hertz in MAINS_HERTZ if self.spectrogram.duration > SHORTEST_SECONDS else ():
-            bins = np.rint(np.arange(1, HARMONICS + 1) * hertz / BIN_HERTZ).astype(int)
-            beside = np.maximum(floor[bins - 3], floor[bins + 3])
-            hum[hertz] = shares[bins] * (floor[bins] > PROMINENCE * beside)
-        return shares[0] * (floor[0] > PROMINENCE * floor[2]), hum
+        return floor**2 / (np.mean(self._power) + 1e-200)
+
+
+def without_offset(recording: Recording, floor: Floor) -> Recording:
+    """Return ``recording`` less its running mean; itself if that does no harm."""
+    if floor.shares[0] <= max(HARMLESS_DC, PROMINENCE * floor.shares[2]):
+        return recording
+
+    def blocks() -> Iterator[Floats]:
+        offset = None
+        for block in recording.blocks():
+            mean = np.array([channel.mean() for channel in block.T])
+            offset = mean if offset is None else offset
+            step = (mean - offset) * min(len(block) / recording.sample_rate / OFFSET_SECONDS, 1)
+            ramp = np.arange(len(block), dtype=np.float32)[:, None] * (step / len(block))
+            yield block - (offset + ramp)
+            offset = offset + step
+
+    return Derived(recording, blocks)
 
 
 def without_hum(recording: Recording, floor: Floor) -> Recording:
-    """Return ``recording`` less its hum and offset; itself if it has neither."""
-    offset, suspects = floor.suspects()
-    hertz: NDArray[np.floating] = np.zeros(0)
-    for mains, shares in suspects.items():
+    """Return ``recording`` less its hum; itself if it has none."""
+    for mains in MAINS_HERTZ if floor.spectrogram.duration > SHORTEST_SECONDS else ():
+        bins = np.rint(np.arange(1, HARMONICS + 1) * mains / BIN_HERTZ).astype(int)
+        beside = np.maximum(floor.shares[bins - 3], floor.shares[bins + 3])
+        shares = floor.shares[bins] * (floor.shares[bins] > PROMINENCE * beside)
         if shares.sum() > HARMLESS_HUM:
             exact, numbers = _steady_harmonics(recording, mains)
             confirmed = shares[numbers - 1].sum() > max(HARMLESS_HUM, shares.sum() / 2)
             if confirmed and numbers[0] <= LOWEST_HARMONIC:
-                hertz = exact * numbers
-                break
-    if offset < HARMLESS_DC and not len(hertz):
-        return recording
-    tones = _Tones(recording, np.append(hertz, 0.0))
+                return _without_tones(recording, exact * numbers)
+    return recording
+
+
+def _without_tones(recording: Recording, hertz: NDArray[np.floating]) -> Recording:
+    tones = _Tones(recording, hertz)
     phasors = _steady_part(tones.measure())
 
     def blocks() -> Iterator[Floats]:
@@ -95,7 +114,6 @@ class _Tones:
         self.turn = 2j * np.pi * hertz / recording.sample_rate
         window = np.hanning(2 * self.step + 1)[:-1, None]
         self.waves = (window * np.exp(np.arange(2 * self.step)[:, None] * self.turn)).astype("c8")
-        self.scale = np.where(hertz > 0, 2, 1) / self.step
 
     def measure(self) -> Phasors:
         """Return each tone's complex amplitude, shape (steps, channels, tones)."""
@@ -109,7 +127,7 @@ class _Tones:
                 held = held[len(frames) * self.step :]
         phasors = np.concatenate(rows) if len(rows) > 1 else np.zeros((1, *rows[0].shape[1:]))
         starts = np.arange(len(phasors))[:, None, None] * self.step
-        return np.asarray(phasors * self.scale * np.exp(-starts * self.turn), complex)
+        return np.asarray(2 / self.step * phasors * np.exp(-starts * self.turn), complex)
 
     def play(self, phasors: Phasors) -> Iterator[Floats]:
         """Yield the sound of what `measure` returned, and a little beyond its end."""

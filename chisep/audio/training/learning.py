@@ -125,21 +125,16 @@ def learn_bank(
     marks = iter(np.cumsum(lengths) / sum(lengths))
     dictionaries, done = {}, 0.0
     for name, recordings in takes.items():
-        tally, silent = _Tally(seed), []
+        tally, heard = _Tally(seed), []
         for recording in recordings:
             start, done = done, next(marks)
-            before = tally.frames
             for frames in _sounding_frames(recording, name, portion(progress, start, done)):
                 tally.add(frames)
-            if tally.frames == before:
-                silent.append(recording)
+            heard.append(tally.frames)
         if not tally.frames:
             raise ChisepError(f"The recordings of {name} are silent. Give takes in which it plays.")
-        for take in silent:
-            _warn(f"A take of {name} is silent, and is left out: {take.name}.")
-        for take in recordings:
-            if (seconds := take.estimated_samples / take.sample_rate) < SHORTEST_TAKE_SECONDS:
-                _warn(f"A take of {name} lasts only {seconds:.3f} s. Is {take.name} cut short?")
+        for take, sounding in zip(recordings, np.diff(heard, prepend=0), strict=True):
+            _warn_if_poor(name, take, sounding)
         if (models.get(name) or _suitable_model(name, tally)) == "notes":
             dictionaries[name] = _learn_instrument(tally, seed).to_dictionary()
         else:
@@ -225,6 +220,13 @@ def _compass(register: np.ndarray) -> tuple[int, int]:
     share = np.cumsum(register) / (register.sum() + 1e-12)
     low, high = SEMITONES[np.minimum(np.searchsorted(share, [0.005, 0.995]), PITCHES - 1)]
     return int(low), int(high)
+
+
+def _warn_if_poor(name: str, take: Recording, sounding_frames: int) -> None:
+    if not sounding_frames:
+        _warn(f"A take of {name} is silent, and is left out: {take.name}.")
+    elif (seconds := take.estimated_samples / take.sample_rate) < SHORTEST_TAKE_SECONDS:
+        _warn(f"A take of {name} lasts only {seconds:.3f} s. Is {take.name} cut short?")
 
 
 def _warn_if_thin(name: str, summary: Summary) -> None:

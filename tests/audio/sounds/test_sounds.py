@@ -113,7 +113,8 @@ def test_stems_keep_any_rate_level_and_channels(folder, truth, rate, level):
 @pytest.mark.parametrize("samples", [1, RATE])
 @pytest.mark.parametrize("bank", [BANK, ["builtin", BANK]])
 def test_silence_names_nothing(bank, samples):
-    assert separate(np.zeros(samples), bank=bank).parts == ()
+    dither = np.random.default_rng(0).integers(-1, 2, samples, np.int16)
+    assert separate(np.zeros(samples), bank=bank).parts == separate(dither, bank=bank).parts == ()
     result = separate(np.zeros(samples), bank=bank, instruments="birds")
     assert (result.parts[0].plays, result.stems["birds"].any()) == ((), False)
 

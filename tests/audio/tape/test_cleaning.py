@@ -10,7 +10,7 @@ from chisep.audio.frames.spectrogram import cut_into_frames
 from chisep.audio.frames.threads import borrow_threads
 from chisep.audio.io import open_recording
 from chisep.audio.tape.cleaning import hear_the_music
-from chisep.audio.tape.hum import Floor, without_hum
+from chisep.audio.tape.hum import Floor, without_hum, without_offset
 from chisep.evaluation.bss import si_sdr
 from chisep.progress import no_progress
 
@@ -32,7 +32,8 @@ def dehummed(sound):
     recording = open_recording(sound, sample_rate=RATE)
     floor = Floor(cut_into_frames(recording))
     list(floor.spectrogram.blocks)
-    return np.concatenate(list(without_hum(recording, floor).blocks())).reshape(sound.shape)
+    cleaned = without_hum(without_offset(recording, floor), floor)
+    return np.concatenate(list(cleaned.blocks())).reshape(sound.shape)
 
 
 def clapping(seconds):

@@ -108,7 +108,8 @@ def _equalise(atoms: Floats, codes: Floats, signals: Floats, groups: np.ndarray)
     for _ in range(EQUALISER_ROUNDS):
         ratio = signals / (np.einsum("gtf,gf->tf", parts, gains) + _TINY)
         gains *= (np.einsum("gtf,tf->gf", parts, ratio) + 10 * _TINY) / totals
-    return unit_rows(atoms * np.power(gains, EQUALISER_STRENGTH, dtype=np.float32)[groups])
+    gains **= EQUALISER_STRENGTH
+    return unit_rows(np.multiply(atoms, gains[groups], dtype=np.float32))
 
 
 def _adapt(atoms: Floats, codes: Floats, signals: Floats) -> Floats:

@@ -68,7 +68,7 @@ def _sounds_like_noise(frames: Frames, own: slice) -> bool:
 def music_mask(frames: Frames) -> Floats:
     """Return the Wiener mask that keeps the lasting notes of ``frames``, shape (frames, BINS)."""
     notes, noise = _notes_and_noise(frames)
-    return notes / (notes + noise + np.float32(1e-20))
+    return np.divide(notes, notes + noise + 1e-20, dtype=np.float32)
 
 
 def _notes_and_noise(frames: Frames) -> tuple[Floats, Floats]:

@@ -41,8 +41,9 @@ QUIETEST_IN_TAKE, QUIETEST_NEARBY = 3e-3, 0.1
 SURE_PRESENCE, FAINTEST_NOTE = 0.6, 0.2
 # An instrument is pitched when its notes hold this share of its power.
 PITCHED_ABOVE = 0.3
-# Unless its name says so, it takes more to be an instrument: talkers and sirens reach 0.45.
-MOSTLY_NOTES = 0.5
+# Unless its name says so, it takes more to be an instrument: a siren or a cow reaches 0.6. Notes
+# that all keep to one tuning make up for so much of it.
+MOSTLY_NOTES, IN_TUNE_BONUS = 0.75, 0.35
 # A tuned drum has about this few pitches, and in this share of its frames it fades by so much.
 DRUM_PITCHES, DRUM_FADING, FADING = 6, 0.6, 0.97
 # Timbre changes slowly with pitch: one atom per half octave, drawn towards the overall mean.
@@ -80,7 +81,7 @@ class _Tally:
     def __init__(self, seed: int) -> None:
         self.rng = np.random.default_rng(seed)
         self.frames = self.frames_with_notes = self.fading = 0
-        self.pitched = self.percussive = 0.0
+        self.pitched = self.percussive = self.in_tune = 0.0
         self.notes = np.zeros(PITCHES)
         self.timbres = np.zeros((PITCHES, TIMBRE_SIZE))
         self.harmonics = np.zeros((PITCHES, HARMONICS))
@@ -94,6 +95,7 @@ class _Tally:
         loudness = frames["level"] * frames["loudness"]
         self.fading += int(np.count_nonzero(loudness[1:] < FADING * loudness[:-1]))
         self.frames_with_notes += int(notes.any(axis=1).sum())
+        self.in_tune += abs(np.exp(2j * np.pi * frames["pitch"][notes]).sum())
         np.add.at(self.notes, semitone, 1)
         np.add.at(self.timbres, semitone, frames["timbre"][notes].astype(float))
         partials = frames["partials"][notes] / frames["amplitude"][notes, None]
@@ -133,7 +135,7 @@ def learn_bank(
             heard.append(tally.frames)
         if not tally.frames:
             raise ChisepError(f"The recordings of {name} are silent. Give takes in which it plays.")
-        for take, sounding in zip(recordings, np.diff(heard, prepend=0), strict=True):
+        for take, sounding in zip(recordings, np.diff(heard, prepend=0).tolist(), strict=True):
             _warn_if_poor(name, take, sounding)
         if (models.get(name) or _suitable_model(name, tally)) == "notes":
             dictionaries[name] = _learn_instrument(tally, seed).to_dictionary()
@@ -179,7 +181,8 @@ def _suitable_model(name: str, tally: _Tally) -> Model:
     odds = tally.notes[tally.notes > 0] / tally.notes.sum()
     pitches = np.exp(-odds @ np.log(odds))
     drum = pitches < DRUM_PITCHES and tally.fading > DRUM_FADING * tally.frames
-    return "notes" if pitched > MOSTLY_NOTES and not drum else "spectra"
+    bonus = IN_TUNE_BONUS * tally.in_tune / max(tally.notes.sum(), 1)
+    return "notes" if pitched + bonus > MOSTLY_NOTES and not drum else "spectra"
 
 
 def _learn_instrument(tally: _Tally, seed: int) -> Instrument:

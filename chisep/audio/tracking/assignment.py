@@ -12,7 +12,7 @@ from chisep.audio.tracking.profiles import Profiles, fit_of_notes, softmax
 from chisep.audio.tracking.voicing import Voicing, marginals
 
 # Frames overlap fourfold and repeat each other's errors, so each one's evidence is discounted.
-TEMPER = 0.5
+TEMPER = 0.65
 # Odds of a rest against a note, and of joining another player's note.
 REST = 0.1
 UNISON = 0.03

@@ -12,7 +12,7 @@ from chisep.audio.hearing.candidates import Frames, audibility
 from chisep.audio.hearing.location import PLACED_HARMONICS
 
 # How far each cue is believed; chosen on ensembles in simulated halls.
-PAN_WEIGHT, PHASE_WEIGHT = 2.0, 5.0
+PAN_WEIGHT, PHASE_WEIGHT = 3.0, 8.0
 # Reverberation moves a note about the stereo image by at least this much.
 LEAST_PAN_SPREAD = 0.06
 # Sound crosses a metre in the longest delay. The step is a quarter of a sample at 16 kHz.

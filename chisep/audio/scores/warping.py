@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chisep.arrays import Floats
+from chisep.audio.scores.dtw import import_dtw
 from chisep.audio.scores.notation import Notes
 from chisep.audio.scores.rolls import around, features, written_roll
 
@@ -34,8 +35,7 @@ def warp(heard: Callable[[int, int], Floats], notes: Notes, rough: Times, pace: 
     pace : float
         Seconds of the score for one frame, at the usual tempo.
     """
-    from librosa.sequence import dtw  # Over a second to import, so only once a score has matched.
-
+    dtw = import_dtw()  # Over a second, so only once a score has matched.
     # The columns are the score as the rough path plays it, so the best path is near the diagonal.
     beyond = pace * np.arange(1, BAND_FRAMES + 2)
     edges = np.concatenate([rough[0] - beyond[::-1], rough, rough[-1] + beyond[:-1]])

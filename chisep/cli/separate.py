@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -102,6 +103,7 @@ def separate(
 
     if report:
         from chisep.report import write_report
+    _refuse_stray_names(mixes, [*(instruments or ()), *(two_stems or ()), *(only or ())], bank)
     job = plan_job(
         instruments=_joined(instruments),
         score=score,
@@ -117,8 +119,6 @@ def separate(
         track=track,
         report=write_report if report else None,
     )
-    if instruments or two_stems or only:
-        _refuse_stray_names(mixes, job.bank.names)
     tasks = assign_folders(find_recordings(mixes, output, recursive=recursive), output)
     is_batch, is_verbose = len(tasks) > 1, not (json or quiet)
 
@@ -153,21 +153,32 @@ def _joined(lists: Sequence[str] | None) -> str | None:
     return ",".join(lists) if lists else None
 
 
-def _refuse_stray_names(mixes: Sequence[Path], known: Sequence[str]) -> None:
-    """Catch ``--instruments flute cello`` before a lone flute replaces an earlier result."""
+def _refuse_stray_names(
+    mixes: Sequence[Path], lists: Sequence[str], banks: Sequence[str] | None
+) -> None:
+    """Catch ``--instruments piano trio`` before a lone piano replaces an earlier result."""
+    from chisep.audio.instruments.loading import load_bank
     from chisep.audio.instruments.names import resolve_line_up
 
-    for mix in mixes:
-        if os.path.lexists(mix):
-            continue
-        try:
-            resolve_line_up(str(mix), known)
-        except UsageError:
-            continue
-        raise UsageError(
-            f"{str(mix)!r} is an instrument, not a file. "
-            "Join the names with commas and no spaces: violin,cello."
-        )
+    strays = [str(mix) for mix in mixes if lists and not os.path.lexists(mix)]
+    known = load_bank(banks).names if strays else ()
+
+    def are_names(text: str) -> bool:
+        with suppress(UsageError):
+            return bool(resolve_line_up(text, known))
+        return False
+
+    for stray in strays:
+        for names in lists:
+            if not names.endswith(",") and are_names(whole := f"{names} {stray}"):
+                raise UsageError(
+                    f'{stray!r} is not a file. Put quotes around names with spaces: "{whole}".'
+                )
+        if are_names(stray):
+            raise UsageError(
+                f"{stray!r} is an instrument, not a file. "
+                "Join the names with commas and no spaces: violin,cello."
+            )
 
 
 def _print_result(outcome: "Outcome", *, titled: bool) -> None:

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
-from chisep.audio.instruments.names import RESIDUAL, resolve_part, spelling
+from chisep.audio.instruments.names import RESIDUAL, resolve_line_up, resolve_part, spelling
 from chisep.audio.lineup.detection import Part
 from chisep.errors import UsageError
 
@@ -19,15 +20,16 @@ class Selection:
     @classmethod
     def parse(cls, two_stems: str | None, only: str | None, known: Sequence[str]) -> "Selection":
         """Resolve the two options, each a list with commas between, among a bank's names."""
-        soloists = tuple(
-            dict.fromkeys(_resolve(n, known) for n in _split(two_stems, "--two-stems"))
-        )
+        typed = _split(two_stems, "--two-stems")
+        soloists = tuple(dict.fromkeys(each for name in typed for each in _resolve(name, known)))
         pair = cls(soloists).pair
-        others = {spelling(name): name for name in pair or [RESIDUAL]}
-        if pair:
-            typed = "+".join(_split(two_stems, "--two-stems"))
-            others |= {spelling(typed): pair[0], spelling(f"no_{typed}"): pair[1]}
-        chosen = [others.get(spelling(n)) or _resolve(n, known) for n in _split(only, "--only")]
+        meanings = [*zip(pair, pair, strict=True), *zip(cls(typed).pair, pair, strict=True)]
+        others = {spelling(name): [stem] for name, stem in meanings or [(RESIDUAL, RESIDUAL)]}
+        chosen = [
+            each
+            for name in _split(only, "--only")
+            for each in others.get(spelling(name)) or _resolve(name, known)
+        ]
         if pair and not set(chosen) <= set(pair):
             raise UsageError(f"With --two-stems, --only chooses between {pair[0]} and {pair[1]}.")
         return cls(soloists, tuple(dict.fromkeys(chosen)))
@@ -85,16 +87,19 @@ class Selection:
         return line_up
 
 
-def _split(names: str | None, option: str) -> list[str]:
-    found = [name.strip() for name in (names or "").split(",") if name.strip()]
+def _split(names: str | None, option: str) -> tuple[str, ...]:
+    found = tuple(name.strip() for name in (names or "").split(",") if name.strip())
     if names is not None and not found:
         raise UsageError(f"{option} needs a name, such as flute or flute,cello.")
     return found
 
 
-def _resolve(name: str, known: Sequence[str]) -> str:
-    instrument, number = resolve_part(name, known)
-    return f"{instrument}-{number}" if number else instrument
+def _resolve(name: str, known: Sequence[str]) -> Sequence[str]:
+    """Return one player or instrument, or else the instruments of an ensemble."""
+    with suppress(UsageError):
+        instrument, number = resolve_part(name, known)
+        return [f"{instrument}-{number}" if number else instrument]
+    return resolve_line_up([name], known)
 
 
 def _players_needed(number: int | None) -> int:

@@ -29,6 +29,15 @@ def test_only_and_two_stems_are_made_of_the_full_result(chisep, mix):
     np.testing.assert_equal(one, {"no_flute+cello": two["no_flute+cello"]})
 
 
+def test_an_ensemble_stands_for_its_instruments(chisep, mix):
+    call, strings = "separate mix.wav --duration 0.3 --fast --instruments", "string quartet"
+    chisep(call, "clarinet quintet", "-o", "some", "--only", strings)
+    chisep(call, "clarinet quintet", "-o", "two", "--two-stems", strings)
+    assert stems("some").keys() == {"violin-1", "violin-2", "viola", "cello"}
+    together = stems("two")["violin+viola+cello"]
+    np.testing.assert_allclose(together, sum(stems("some").values()), atol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

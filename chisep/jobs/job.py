@@ -155,7 +155,8 @@ def plan_job(
     line_up = written.instruments if written else line_up
     selection = Selection.parse(two_stems, only, bank.names)
     if line_up:
-        selection.check(line_up, bank.names)
+        remedy = "Choose among these parts of the score." if written else "Add it to --instruments."
+        selection.check(line_up, bank.names, remedy)
     settings = Settings(
         instruments=line_up,
         banks=bank_labels(banks),

@@ -45,14 +45,14 @@ class Selection:
         """Those whom the line-up has to hold."""
         return self.two_stems or tuple(name for name in self.only if name != RESIDUAL)
 
-    def check(self, line_up: Sequence[str], known: Sequence[str]) -> None:
+    def check(self, line_up: Sequence[str], known: Sequence[str], remedy: str) -> None:
         """Refuse a line-up that lacks a player who was asked for."""
         for name in self.players:
             instrument, number = resolve_part(name, known)
             if line_up.count(instrument) < _players_needed(number):
                 raise UsageError(
                     f"{'--two-stems' if self.two_stems else '--only'} {name} is not in the "
-                    f"line-up {','.join(line_up)}. Add it to --instruments."
+                    f"line-up {','.join(line_up)}. {remedy}"
                 )
 
     def chosen(self, parts: Sequence[Part]) -> list[str]:

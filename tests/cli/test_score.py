@@ -42,3 +42,8 @@ def test_a_bad_score_stops_the_run_before_anything_is_written(chisep, mix):
     Path("score.pdf").write_bytes(b"%PDF-1.4")
     chisep("separate mix.wav --score score.pdf").check_failure(1, "is a PDF")
     assert not Path("separated").exists()
+
+
+def test_advice_fits_a_call_with_a_score(chisep, mix, score):
+    chisep("separate mix.wav --only oboe --score", score).check_failure(2, "parts of the score")
+    chisep("separate", score).check_failure(1, "this with --score")

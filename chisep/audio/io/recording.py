@@ -33,6 +33,8 @@ MAX_CHANNELS = 64
 # Above any integer scale stored as floats, and low enough for float32 to hold a power spectrum.
 MAX_AMPLITUDE = 1e12
 
+_SCORE_SUFFIXES = (".mid", ".midi", ".musicxml", ".mxl")
+
 
 class Recording:
     """Sound from a file or an array; made by `open_recording`.
@@ -295,6 +297,10 @@ def explain_read_errors(name: str) -> Iterator[None]:
             f"Cannot read {name}: {error.strerror or error}. Check the path and the permissions."
         ) from error
     except UnreadableError as error:
+        if name.lower().endswith(_SCORE_SUFFIXES):
+            raise ChisepError(
+                f"{name} is not audio, but a score. Give a recording, and this with --score."
+            ) from error
         raise ChisepError(
             f"{name} is not audio, or is too damaged to decode. "
             "Give a recording, such as a WAV, FLAC, MP3 or M4A file."

@@ -23,11 +23,9 @@ def cast(
     parts = staves if is_one_each else _join_hands(staves)
     if len(parts) > MAX_PLAYERS:
         raise UnreadableScore(f"has {len(parts)} parts, and chisep follows {MAX_PLAYERS} at most.")
-    found = [
-        _in_bank(part, instrument, known)
-        for part, instrument in zip(parts, _instruments(parts), strict=True)
-    ]
-    listing = ", ".join(map(_describe, range(1, len(parts) + 1), parts, found))
+    meant = _instruments(parts)
+    found = [_in_bank(part, each, known) for part, each in zip(parts, meant, strict=True)]
+    listing = ", ".join(map(_describe, range(1, len(parts) + 1), parts, meant, found))
     if given is not None and len(given) != len(parts):
         raise UsageError(
             f"--instruments names {len(given)}, but the parts of {name} are {listing}. "
@@ -123,6 +121,7 @@ def _pitched_notes(staff: Staff) -> Notes:
     return staff.notes[:0] if is_drums else staff.notes
 
 
-def _describe(number: int, staff: Staff, instrument: str | None) -> str:
+def _describe(number: int, staff: Staff, meant: str | None, found: str | None) -> str:
     label = repr(staff.labels[0][:LONGEST_LABEL]) if staff.labels else "without a name"
-    return f"{number} {label} ({instrument or 'unknown'})"
+    instrument = found or (f"the bank has no {meant}" if meant else "unknown")
+    return f"{number} {label} ({instrument})"

@@ -59,3 +59,9 @@ def test_random_damage_is_read_or_explained(read, samples_folder):
             assert all(np.all(part["start"] < part["end"]) for part in read(data.tobytes()).parts)
             refused -= 1
     assert 0 < refused < 120
+
+
+def test_a_part_that_the_bank_lacks_is_not_called_unknown(tmp_path):
+    (tmp_path / "tune.mid").write_bytes(TUNE)
+    with pytest.raises(UsageError, match="the bank has no flute"):
+        read_score(tmp_path / "tune.mid", ["erhu"])

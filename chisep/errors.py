@@ -29,11 +29,14 @@ def describe(error: BaseException) -> str:
     )
 
 
+def naming(source: object, message: str) -> str:
+    """Put the file that a message is about before it, unless it is named there."""
+    return message if str(source) in message else f"{source}: {message}"
+
+
 def blame(source: object, error: BaseException) -> ChisepError:
     """Turn any failure into an error that names the file it happened on."""
-    message = describe(error)
-    if str(source) not in message:
-        message = f"{source}: {message}"
+    message = naming(source, describe(error))
     blamed = UsageError(message) if isinstance(error, UsageError) else ChisepError(message)
     blamed.__cause__ = error.__cause__ if isinstance(error, ChisepError) else error
     return blamed

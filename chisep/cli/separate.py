@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from chisep.cli import options, players, terminal
-from chisep.errors import UsageError
+from chisep.errors import UsageError, naming
 
 if TYPE_CHECKING:
     from chisep.jobs.outcome import Outcome
@@ -124,7 +124,7 @@ def separate(
 
     def announce(outcome: "Outcome") -> None:
         for message in outcome.warnings:
-            terminal.warn(message)
+            terminal.warn(naming(outcome.task.source, message) if is_batch else message)
         if outcome.error:
             terminal.print_error(outcome.error)
         elif is_verbose:

@@ -47,3 +47,9 @@ def test_a_bad_score_stops_the_run_before_anything_is_written(chisep, mix):
 def test_advice_fits_a_call_with_a_score(chisep, mix, score):
     chisep("separate mix.wav --only oboe --score", score).check_failure(2, "parts of the score")
     chisep("separate", score).check_failure(1, "this with --score")
+
+
+def test_in_a_batch_a_warning_names_its_recording(chisep, mix, score):
+    shutil.copy("mix.wav", "again.wav")
+    lines = chisep("separate mix.wav again.wav --fast --score", score).err.splitlines()
+    assert [line.split(": ")[1] for line in lines] == ["mix.wav", "again.wav"]

@@ -77,9 +77,13 @@ class Settings:
         return json.loads(json.dumps(asdict(self), default=float))
 
     def matches(self, written: Document) -> bool:
-        """Compare with a result's settings. One that an older version lacks has its default."""
+        """Whether a result made with the ``written`` settings has all that these ask for.
+
+        A setting that an older version lacks has its default.
+        """
         defaults = Settings(self.instruments, self.banks, self.bank_checksum).to_json()
-        return defaults | written == self.to_json()
+        spare = {} if self.midi else {"midi": False}
+        return defaults | written | spare == self.to_json()
 
 
 @dataclass(frozen=True)

@@ -70,3 +70,11 @@ def test_a_link_in_the_place_of_a_stem_stays(chisep, mix):
     FOLDER.mkdir(parents=True)
     (FOLDER / "flute.wav").symlink_to("on a disk that is not mounted")
     chisep(DUET).check_failure(1, "in the way")
+
+
+def test_a_result_is_skipped_if_it_has_all_that_is_asked_for(chisep, mix):
+    def status(more):
+        return chisep(f"{DUET} --skip-existing --json {more}").json["results"][0]["status"]
+
+    calls = ["--fast", "--fast --midi", "--fast", ""]
+    assert list(map(status, calls)) == ["separated", "separated", "skipped", "separated"]

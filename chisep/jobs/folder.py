@@ -78,14 +78,9 @@ class Draft:
         paths = [self.path / name for name in self._names()]
         document["files"] = {path.name: path.stat().st_size for path in paths}
         hashes = {path.name: file_hash(path) for path in paths}
-        earlier = read_result(self._folder)
-        kept = _worth_keeping(earlier, document) if earlier else set()
-        if earlier and kept:
-            untouched = untouched_files(self._folder, earlier)
-            hashes |= {name: untouched[name] for name in sorted(kept & untouched.keys())}
-        document["kept"] = {
-            name: (self._folder / name).stat().st_size for name in hashes if name in kept
-        }
+        kept = self._staying(document)
+        document["kept"] = {name: (self._folder / name).stat().st_size for name in kept}
+        hashes |= {name: value for name, value in kept.items() if value}
         document["sha256"] = hashes | {RESULT_FILE: document_hash(document)}
         with atomic_write(self.path / RESULT_FILE) as file:
             file.write(_to_text(document).encode() + b"\n")
@@ -134,6 +129,19 @@ class Draft:
                 _move(self.path / name, self._folder / name, undo)
             undo.pop_all()
         return aside
+
+    def _staying(self, new: Document) -> dict[str, str | None]:
+        """Return the earlier files that stay, each with its hash unless it was edited."""
+        earlier = read_result(self._folder)
+        left = set(listed_files(self._folder, earlier)) - new["files"].keys() if earlier else ()
+        if not (earlier and left):
+            return {}
+        untouched, wanted = untouched_files(self._folder, earlier), _worth_keeping(earlier, new)
+        return {
+            name: untouched.get(name)
+            for name in sorted(left)
+            if name in wanted or name not in untouched or self._is_input(self._folder / name)
+        }
 
     def _names(self) -> list[str]:
         names = (path.name for path in self.path.iterdir())
@@ -190,7 +198,7 @@ def _worth_keeping(earlier: Document, new: Document) -> set[str]:
     if was_chosen or new["settings"].get("only"):
         with suppress(KeyError, TypeError):
             names |= {stem["file"] for stem in earlier["stems"]}
-    return names - new["files"].keys()
+    return names
 
 
 def _is_from_chisep(path: Path) -> bool:

@@ -78,3 +78,12 @@ def test_a_result_is_skipped_if_it_has_all_that_is_asked_for(chisep, mix):
 
     calls = ["--fast", "--fast --midi", "--fast", ""]
     assert list(map(status, calls)) == ["separated", "separated", "skipped", "separated"]
+
+
+def test_an_edited_file_is_still_known_after_a_run_that_did_not_write_it(chisep, mix):
+    chisep(f"{DUET} --fast --midi")
+    (FOLDER / "notes.mid").write_bytes(b"Saved again by a DAW")
+    assert "Kept from the earlier result: notes.mid" in chisep(f"{DUET} --fast").out
+    run = chisep(f"{DUET} --fast --midi")
+    assert (run.status, "kept as notes.edited.mid" in run.err) == (0, True)
+    assert (FOLDER / "notes.edited.mid").read_bytes() == b"Saved again by a DAW"

@@ -20,7 +20,7 @@ from chisep.audio.scores.reading import read_score
 from chisep.bank import check_name
 from chisep.errors import UsageError
 from chisep.jobs.folder import draft_result
-from chisep.jobs.result import Meter, Origin, Settings, write_result
+from chisep.jobs.result import MIDI_FILE, Meter, Origin, Settings, write_result
 from chisep.progress import Progress, no_progress, portion
 
 
@@ -82,6 +82,10 @@ class Separation:
         dict of str to Path
             Each stem's file.
         """
+        if not isinstance(folder, str | os.PathLike):
+            raise UsageError(f"Stems are saved in a folder. Give its path, not {folder!r}.")
+        if isinstance(midi, str | os.PathLike):
+            raise UsageError(f"midi is True or False; the notes go to {MIDI_FILE} in the folder.")
         form = choose_format(format, bits)
         form.check(self.sample_rate, self._origin.speakers)
         for name in self.stems:

@@ -115,3 +115,10 @@ def test_training_is_repeatable_and_its_bank_separates(tmp_path, samples_folder)
     assert (tmp_path / "a.npz").read_bytes() == (tmp_path / "b.npz").read_bytes()
     result = chisep.separate(sound, sample_rate=rate, bank=chisep.Bank.load(tmp_path / "a.npz"))
     assert [part.name for part in result.parts] == ["dizi"]
+
+
+@pytest.mark.parametrize("wrong", [{"folder": None}, {"midi": "mine.mid"}])
+def test_a_wrong_argument_of_save_is_a_usage_error(tmp_path, wrong):
+    result = chisep.separate(np.zeros(800), sample_rate=8000)
+    with pytest.raises(chisep.UsageError):
+        result.save(**{"folder": tmp_path} | wrong)

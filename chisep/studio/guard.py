@@ -9,11 +9,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 HOST = "127.0.0.1"
 
 _HEADERS = {
-    # Nothing is fetched from elsewhere, and no markup in a name could run. The pages evaluate no
-    # strings themselves; the tools that drive a browser in tests do.
-    "content-security-policy": "default-src 'self'; script-src 'self' blob: 'unsafe-eval'; "
-    "img-src 'self' data:; style-src 'self' 'unsafe-inline'; base-uri 'none'; "
-    "frame-ancestors 'none'",
+    # Nothing is fetched from elsewhere, and no markup in a name could run.
+    "content-security-policy": "default-src 'self'; img-src 'self' data:; "
+    "style-src 'self' 'unsafe-inline'; base-uri 'none'; frame-ancestors 'none'",
     "referrer-policy": "same-origin",  # The token is part of every address.
     "x-content-type-options": "nosniff",
     "cache-control": "no-store",

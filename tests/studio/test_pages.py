@@ -74,6 +74,12 @@ def sound_of(download):
     return soundfile.read(download.path())[0]
 
 
+def test_the_pages_run_no_text_as_code(page):
+    # From a timer, as what the browser's debugger runs directly is exempt from the policy.
+    attempt = "new Promise((go) => setTimeout(go)).then(() => eval('1')).catch((e) => e.name)"
+    assert page.evaluate(attempt) == "EvalError"
+
+
 def test_from_dropping_the_sample_to_a_play_along(page, samples_folder):
     page.get_by_label("Quick").check()
     drop(page, samples_folder / "mix.wav")

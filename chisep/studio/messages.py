@@ -14,6 +14,10 @@ _WITHOUT_OPTIONS = {
     r"^--instruments names": "The line-up names",
     r": --instruments .*": ", as the players of the line-up.",
     r" Choose another with --track\.": "",
+    r"Leave out --score, .*": "Change the line-up, and untick the score.",
+    r"this with --score\.": "drop the score with it.",
+    r"in two banks; using the one in .*[\\/]sounds\.npz, .*": "taught by you, and replaces the "
+    "instrument of that name. To have both, teach it under another name.",
 }
 
 

@@ -7,8 +7,7 @@ from typing import Any
 
 from starlette.responses import HTMLResponse, Response
 
-from chisep.audio.instruments.ensembles import ENSEMBLES
-from chisep.audio.instruments.names import MAX_PLAYERS
+from chisep.audio.instruments.names import MAX_PLAYERS, playable_ensembles, resolve_line_up
 from chisep.jobs.folder import Document
 from chisep.report.mixer import bundles, draw_spectrograms, mixer_data, templates
 from chisep.report.pictures import PALETTE
@@ -54,7 +53,7 @@ class Site:
         state = job and job.to_json()
         entry = self._studio.library.entry(id)
         instruments, taught = self._studio.names()
-        known = {*instruments, *taught}
+        known = instruments + taught
         data: Document = {"result": None, "parts": [], "lanes": []}
         if entry.stems and (result := self._studio.result(entry)):
             pictures = _spectrograms(result, self._studio.library.path(id, entry.stems))
@@ -67,7 +66,10 @@ class Site:
             from_disk=False,
             instruments=sorted(instruments),
             taught=taught,
-            ensembles=[each for each in ENSEMBLES if each.names and known >= set(each.players)],
+            ensembles={
+                each.names[0]: resolve_line_up(each.players, known)
+                for each in playable_ensembles(known)
+            },
             max_players=MAX_PLAYERS,
             formats=FORMATS,
             **data,

@@ -8,12 +8,14 @@ import signal
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
+from chisep.audio.instruments.loading import load_bank
 from chisep.cli import main
 from chisep.studio import queue, uploads
 from chisep.studio.server import serve
@@ -179,6 +181,18 @@ def test_a_line_up_that_does_not_fit_the_score_is_explained_without_options(stud
     error = studio.wait(studio.ask("POST", f"{address}/separate", form))["error"]
     assert error.startswith("The line-up names 1, but the parts of score.musicxml are")
     studio.ask("DELETE", address)
+
+
+def test_a_taught_instrument_plays_in_the_ensembles(connect, tmp_path, duet):
+    builtin = load_bank()
+    taught = replace(builtin, dictionaries={"Cello": builtin.dictionaries["cello"]})
+    taught.save(tmp_path / "sounds.npz")
+    with serve(tmp_path) as address:
+        studio = connect(address, tmp_path)
+        id = studio.add("duet.wav", duet.read_bytes(), ["cello"])
+        page = studio.send("GET", f"recordings/{id}").body.decode()
+    assert """'["violin", "viola", "Cello"]'>string trio""" in page
+    assert "Cello is taught by you" in page and "sounds.npz" not in page
 
 
 def test_the_sample_is_mixed_from_the_packaged_stems(studio):

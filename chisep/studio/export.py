@@ -64,7 +64,9 @@ def write_export(export: Export, scratch: Path, progress: Progress) -> str:
 
         tracks = [stretch(track, first.sample_rate, export.speed) for track in tracks]
     if rate != first.sample_rate:
-        tracks = [_resample(track, first.sample_rate, rate) for track in tracks]
+        from chisep.audio.io.ffmpeg import change_rate
+
+        tracks = [change_rate(track, first.sample_rate, rate) for track in tracks]
     files = {scratch / name: _tags(name, track, stems) for name, track in export.tracks.items()}
     blocks = map(np.stack, zip(*tracks, strict=True))
     write_stems(files, blocks, form, rate, speakers, portion(progress, share, 1))
@@ -103,19 +105,3 @@ def _counted(blocks: Iterable[Floats], samples: int, progress: Progress) -> Iter
     for block in blocks:
         progress("Mixing", (count := count + len(block)) / samples)
         yield block
-
-
-def _resample(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iterator[Floats]:
-    """For mono or stereo."""
-    import av
-
-    def frames() -> Iterator[av.AudioFrame]:
-        for block in blocks:
-            layout = "mono" if block.shape[1] == 1 else "stereo"
-            frame = av.AudioFrame.from_ndarray(block.reshape(1, -1), format="flt", layout=layout)
-            frame.sample_rate = rate
-            yield frame
-
-    resampler = av.AudioResampler("flt", rate=new_rate)
-    for frame in chain.from_iterable(map(resampler.resample, chain(frames(), [None]))):
-        yield np.asarray(frame.to_ndarray(), np.float32).reshape(frame.samples, -1)

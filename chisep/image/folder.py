@@ -1,13 +1,10 @@
 """The folder of one image's layers, and which of the files in it are chisep's to replace."""
 
-import hashlib
-import json
 import warnings
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,11 +15,7 @@ from chisep.image.layers import block_shading
 from chisep.image.patches import SIDE
 from chisep.image.picture import Picture
 from chisep.image.png import is_as_written
-from chisep.ownership import file_hash, set_aside
-
-RESULT_FILE = "result.json"
-
-Document = dict[str, Any]
+from chisep.ownership import RESULT_FILE, Document, document_hash, file_hash, read_json, set_aside
 
 # All that a result had before results carried their source and their hashes.
 _FIRST_FIELDS = {
@@ -78,8 +71,7 @@ def read_result(folder: Path) -> Document | None:
 
 def seal(document: Document) -> str:
     """Hash a result without its ``checksum``, to notice that someone has written in it."""
-    content = {field: value for field, value in document.items() if field != "checksum"}
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    return document_hash(document, "checksum")
 
 
 def claim(folder: Path, names: Sequence[str], inputs: Collection[Path]) -> None:
@@ -175,11 +167,8 @@ def _holds_a_result(folder: Path) -> bool:
 
 
 def _read_json(folder: Path) -> Document:
-    path = folder / RESULT_FILE
-    with suppress(OSError, ValueError, RecursionError):
-        if path.is_file() and isinstance(document := json.loads(path.read_bytes()), dict):
-            return document
-    return {}
+    document = read_json(folder / RESULT_FILE)
+    return document if isinstance(document, dict) else {}
 
 
 def _warn(message: str) -> None:

@@ -1,30 +1,17 @@
 """Which files in a result's folder are still as chisep wrote them."""
 
-import hashlib
-import json
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from chisep.audio.io import open_recording
 from chisep.errors import ChisepError
-from chisep.ownership import file_hash
-
-RESULT_FILE = "result.json"
-
-Document = dict[str, Any]
+from chisep.ownership import RESULT_FILE, Document, document_hash, file_hash
 
 # A result without hashes: copying a folder spreads its times, and samples are rounded.
 _COPYING_SECONDS = 2.0
 _SHARE_TOLERANCES = {16: 1e-4, 24: 2e-6, 32: 2e-6}
-
-
-def document_hash(document: Document) -> str:
-    """Hash all that ``result.json`` says, but for the hashes."""
-    content = {key: value for key, value in document.items() if key != "sha256"}
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def listed_files(folder: Path, document: Document) -> list[str]:
@@ -40,7 +27,7 @@ def listed_files(folder: Path, document: Document) -> list[str]:
 def untouched_files(folder: Path, document: Document) -> dict[str, str]:
     """Return the hash of each listed file that nobody has edited, ``result.json`` included."""
     hashes = {name: file_hash(folder / name) for name in listed_files(folder, document)}
-    hashes[RESULT_FILE] = document_hash(document)
+    hashes[RESULT_FILE] = document_hash(document, "sha256")
     if "sha256" in document:
         written = _mapping(document, "sha256")
         return {name: value for name, value in hashes.items() if written.get(name) == value}

@@ -10,26 +10,19 @@ from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from chisep.atomic import DRAFT_PREFIX, DRAFT_SUFFIX, atomic_write, explain_write_errors
 from chisep.audio.io.writing import is_signed
 from chisep.errors import ChisepError, ChisepWarning
-from chisep.jobs.edits import (
-    RESULT_FILE,
-    Document,
-    document_hash,
-    listed_files,
-    untouched_files,
-)
-from chisep.ownership import file_hash, set_aside
+from chisep.jobs.edits import listed_files, untouched_files
+from chisep.ownership import RESULT_FILE, Document, document_hash, file_hash, read_json, set_aside
 
 _RESULT_OPENING = b'{\n  "format_version": 1,\n  "chisep_version"'
 
 
 def read_result(folder: Path) -> Document | None:
     """Return the folder's ``result.json``, or None unless it has one that chisep wrote."""
-    document = _read_json(folder / RESULT_FILE)
+    document = read_json(folder / RESULT_FILE)
     fields = {"format_version": int, "files": dict, "source": dict, "settings": dict}
     if isinstance(document, dict) and all(
         isinstance(document.get(field), kind) for field, kind in fields.items()
@@ -39,7 +32,7 @@ def read_result(folder: Path) -> Document | None:
 
 
 def holds_image_result(folder: Path) -> bool:
-    document = _read_json(folder / RESULT_FILE)
+    document = read_json(folder / RESULT_FILE)
     return isinstance(document, dict) and document.get("kind") == "image"
 
 
@@ -81,7 +74,7 @@ class Draft:
         kept = self._staying(document)
         document["kept"] = {name: (self._folder / name).stat().st_size for name in kept}
         hashes |= {name: value for name, value in kept.items() if value}
-        document["sha256"] = hashes | {RESULT_FILE: document_hash(document)}
+        document["sha256"] = hashes | {RESULT_FILE: document_hash(document, "sha256")}
         with atomic_write(self.path / RESULT_FILE) as file:
             file.write(_to_text(document).encode() + b"\n")
 
@@ -206,19 +199,12 @@ def _is_from_chisep(path: Path) -> bool:
         return is_signed(path)
     with path.open("rb") as file:  # One that no longer parses may have been cut short.
         is_remnant = _RESULT_OPENING.startswith(file.read(len(_RESULT_OPENING)))
-    return read_result(path.parent) is not None or (is_remnant and _read_json(path) is None)
+    return read_result(path.parent) is not None or (is_remnant and read_json(path) is None)
 
 
 def _move(source: Path, target: Path, undo: ExitStack) -> None:
     source.rename(target)
     undo.callback(target.rename, source)
-
-
-def _read_json(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes()) if path.is_file() else None
-    except (OSError, ValueError, RecursionError):
-        return None
 
 
 def _to_text(value: object, indent: str = "") -> str:

@@ -16,7 +16,7 @@ EXAMPLES = terminal.example("chisep studio", "chisep studio quartet.wav")
 def studio(
     mix: Annotated[
         Path | None,
-        typer.Argument(metavar="[MIX]", readable=False, help="A recording to start with."),
+        typer.Argument(metavar="MIX", readable=False, help="A recording to start with."),
     ] = None,
     port: Annotated[
         int,

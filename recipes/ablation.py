@@ -3,6 +3,7 @@
 python -m recipes.ablation NOTES ENSEMBLES
 
 Steps are switched off by patching their constants, so the package carries no options for it.
+The stems are not refined.
 """
 
 import argparse
@@ -68,7 +69,9 @@ def engine(
     with ExitStack() as patches:
         for name, value in constants.items():
             patches.enter_context(patch(f"chisep.audio.{name}", value))
-        stems = chisep.separate(mix, sample_rate=rate, instruments=names, bank=bank).stems
+        stems = chisep.separate(
+            mix, sample_rate=rate, instruments=names, bank=bank, fast=True
+        ).stems
     return {name: stem for name, stem in stems.items() if name != "residual"}
 
 
@@ -125,7 +128,7 @@ def main() -> None:
     rows["chisep with the Lasso in place of C-HiLasso"] = partial(engine, LASSO)
     for title, separator in rows.items():
         print_row(title, partial(gain, separator), pieces)
-    for hertz in (415, 427, 446):
+    for hertz in (415, 427):
         print_row(f"chisep at A = {hertz} Hz", partial(retuned_gain, hertz), pieces)
     print_row("chisep on stems panned over 60% of the stereo image", panned_gain, pieces)
     print_row("F1 of detected names: chisep", partial(f1, {}), pieces)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from chisep.cli.options import Banks, Json
+from chisep.cli.options import Banks, Fast, Json
 from chisep.cli.terminal import example, note, print_json, print_table, progress_bar, say
 
 EXAMPLES = example(
@@ -48,6 +48,7 @@ def audio(
         Mode, typer.Option(help="Tell chisep who plays (named), or let it find out (auto).")
     ] = Mode.NAMED,
     bank: Banks = None,
+    fast: Fast = False,
     as_json: Json = False,
     figures: Annotated[
         Path | None,
@@ -63,7 +64,8 @@ def audio(
         note("Scoring two rendered trios. Real recordings are harder; give yours with --data.")
     rows = []
     with progress_bar() as progress:
-        for trial in run_trials(data, named=mode is Mode.NAMED, bank=bank, progress=progress):
+        named = mode is Mode.NAMED
+        for trial in run_trials(data, named=named, bank=bank, fast=fast, progress=progress):
             rows.append(trial.row)
             if figures:
                 draw_trial(trial, figures)

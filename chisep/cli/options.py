@@ -53,6 +53,9 @@ Track = Annotated[
 Recursive = Annotated[
     bool, typer.Option("--recursive", "-r", help="Also search the folders inside a folder.")
 ]
+Fast = Annotated[
+    bool, typer.Option("--fast", help="Do not refine the stems: quicker, with more bleed.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of a table.")]
 Quiet = Annotated[
     bool, typer.Option("--quiet", "-q", help="Show no progress bar and no table, only problems.")

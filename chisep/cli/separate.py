@@ -74,9 +74,7 @@ def separate(
     midi: Annotated[
         bool, typer.Option("--midi", help="Also write notes.mid: a track of notes for each player.")
     ] = False,
-    fast: Annotated[
-        bool, typer.Option("--fast", help="Do not refine the stems: quicker, with more bleed.")
-    ] = False,
+    fast: options.Fast = False,
     report: Annotated[
         bool, typer.Option("--report", help="Also write report.html: a mixer with pictures.")
     ] = False,

@@ -47,6 +47,7 @@ def run_trials(
     *,
     named: bool = True,
     bank: BankSources = None,
+    fast: bool = False,
     progress: Progress = no_progress,
 ) -> Iterator[Trial]:
     """Separate and score the pieces in ``folder``, or the package's own, one at a time.
@@ -61,7 +62,7 @@ def run_trials(
         progress(piece.name, index / len(pieces))
         if stems := piece.read():
             scored += 1
-            yield _run_trial(piece, stems, loaded, named)
+            yield _run_trial(piece, stems, loaded, named, fast)
         else:
             warnings.warn(f"{piece.name} is silent; leaving it out.", ChisepWarning, stacklevel=1)
     if not scored:
@@ -80,12 +81,14 @@ def set_means(rows: Iterable[Row]) -> list[Row]:
     ]
 
 
-def _run_trial(piece: Piece, stems: Sequence[Stem], bank: Bank, named: bool) -> Trial:
+def _run_trial(piece: Piece, stems: Sequence[Stem], bank: Bank, named: bool, fast: bool) -> Trial:
     truth = {stem.name: stem.samples for stem in stems}
     line_up = [stem.instrument for stem in stems if named and stem.instrument in bank.names]
     mix = mix_of(truth).astype(np.float32)
     started = time.perf_counter()
-    result = separate(mix, sample_rate=piece.sample_rate, instruments=line_up or None, bank=bank)
+    result = separate(
+        mix, sample_rate=piece.sample_rate, instruments=line_up or None, bank=bank, fast=fast
+    )
     seconds = time.perf_counter() - started
 
     estimates = {name: stem for name, stem in result.stems.items() if name != RESIDUAL}

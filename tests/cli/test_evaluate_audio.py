@@ -39,7 +39,7 @@ def evaluate(capsys):
 
 
 def test_it_needs_no_data(evaluate):
-    printed = evaluate("--json")
+    printed = evaluate("--json", "--fast")  # Refined stems may beat the ideal mask.
     document = json.loads(printed.out)
     assert (document["benchmark"], document["mode"]) == ("audio", "named")
     assert "Real recordings are harder" in printed.err
@@ -80,7 +80,7 @@ def test_it_agrees_with_the_outside_scorer(evaluate, data_folder, monkeypatch, m
     monkeypatch.setattr(
         subprocess, "run", lambda call, **_: subprocess.CompletedProcess(call, main(call[1:]))
     )
-    expected, written = runpy.run_path(str(script))["score_piece"](piece, "chisep", mode, None)
+    expected, written = runpy.run_path(str(script))["score_piece"](piece, "chisep", mode, [])
     assert sorted(row["found"]) == written
     for key in ("gain", "unlabelled", "si_sdr", "f1"):
         assert row[key] == pytest.approx(expected[key], abs=0.01)

@@ -7,8 +7,9 @@ import soundfile
 from chisep import Bank
 
 BUILT_IN = (
-    "bass-guitar bassoon cello clarinet double-bass drums flute guitar horn oboe piano saxophone "
-    "trombone trumpet tuba viola violin voice"
+    "accordion banjo bass-clarinet bass-guitar bassoon cello clarinet double-bass drums flute "
+    "guitar harp harpsichord horn marimba oboe piano saxophone trombone trumpet tuba vibraphone "
+    "viola violin voice"
 )
 
 
@@ -33,7 +34,7 @@ def test_a_trained_bank_works_alone_and_beside_the_built_in_one(chisep, solos, m
     assert [line.split()[0] for line in run.out.splitlines()[:3]] == ["Instrument", "pipe", "viol"]
     assert run.err.startswith("Warning:")  # Three seconds is too little.
     assert names(chisep("instruments --json --bank mine.npz")) == ["pipe", "viol"]
-    assert len(names(chisep("instruments --json --bank builtin --bank mine.npz"))) == 20
+    assert len(names(chisep("instruments --json --bank builtin --bank mine.npz"))) == 27
 
     chisep("separate mix.wav --bank mine.npz --instruments pipe,cello").check_failure(2, "cello")
     chisep("separate mix.wav --bank builtin --bank mine.npz --instruments pipe,cello")

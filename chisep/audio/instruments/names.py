@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from chisep.audio.instruments.ensembles import ENSEMBLES, Ensemble
 from chisep.bank import check_name
@@ -97,7 +97,7 @@ def resolve_line_up(instruments: str | Sequence[str], known: Sequence[str]) -> t
     """
     if isinstance(instruments, str):
         instruments = [name.strip() for name in instruments.split(",") if name.strip()]
-    if not isinstance(instruments, Iterable):
+    if not isinstance(instruments, Iterable) or isinstance(instruments, Mapping):
         raise UsageError(f"A line-up is a list of names, not {instruments!r}.")
     line_up = tuple(player for name in instruments for player in _players(name, known))
     if not 1 <= len(line_up) <= MAX_PLAYERS:

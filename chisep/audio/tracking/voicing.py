@@ -33,16 +33,6 @@ class Voicing(NamedTuple):
     unison: float
 
 
-def weights_by_set(voicing: Voicing) -> Weights:
-    """Return the total weight for each set of sounding players, shape (2 ** players, frames)."""
-    return _climb(voicing, _order_by_set(voicing.order))[0]
-
-
-def members_of_sets(players: int) -> NDArray[np.intp]:
-    """Return 1 where a set holds a player, shape (2 ** players, players)."""
-    return (np.arange(2**players)[:, None] >> np.arange(players)) & 1
-
-
 def marginals(voicing: Voicing) -> Weights:
     """Return the probability of each slot, and last of a rest: (slots + 1, players, frames)."""
     slots, players, frames = voicing.claim.shape
@@ -91,7 +81,8 @@ def _extend(weights: Weights, claim: Weights, order: list[Weights], *, upward: b
 def _order_by_set(order: Weights) -> list[Weights]:
     """For each player, the weight of being above all of a set, over the sets without them."""
     players = len(order)
-    above = np.exp(members_of_sets(players) @ np.log(order))
+    members = (np.arange(2**players)[:, None] >> np.arange(players)) & 1
+    above = np.exp(members @ np.log(order))
     return [_halves(above[:, [player]], player)[0] for player in range(players)]
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from chisep.audio.tracking.voicing import Voicing, marginals, weights_by_set
+from chisep.audio.tracking.voicing import Voicing, marginals
 
 
 def weigh(voicing, held, frame):
@@ -25,14 +25,11 @@ def test_agrees_with_listing_every_voicing(slots, players):
     rng = np.random.default_rng(slots)
     shapes = (slots, players, 2), (slots, 2), (players, players)
     voicing = Voicing(*(rng.uniform(0.1, 3, shape) for shape in shapes), unison=0.3)
-    by_set, by_slot = np.zeros((2**players, 2)), np.zeros((slots + 1, players, 2))
+    total, by_slot = np.zeros(2), np.zeros((slots + 1, players, 2))
     for frame in range(2):
         for held in itertools.product(range(slots + 1), repeat=players):
             weight = weigh(voicing, held, frame)
-            by_set[sum(2**player for player in range(players) if held[player] < slots), frame] += (
-                weight
-            )
+            total[frame] += weight
             by_slot[held, range(players), frame] += weight
 
-    np.testing.assert_allclose(weights_by_set(voicing), by_set)
-    np.testing.assert_allclose(marginals(voicing), by_slot / by_set.sum(axis=0))
+    np.testing.assert_allclose(marginals(voicing), by_slot / total)

@@ -42,7 +42,7 @@ def test_a_line_up_keeps_its_order_and_repeats():
     assert resolve_line_up("Violin, fiddle,cello,", KNOWN) == ("violin", "violin", "cello")
 
 
-@pytest.mark.parametrize("line_up", ["", ",", [], ["violin"] * 33, [3], 3])
+@pytest.mark.parametrize("line_up", ["", ",", [], ["violin"] * 33, [3], 3, {"violin": 2}])
 def test_impossible_line_ups_are_wrong_calls(line_up):
     with pytest.raises(UsageError):
         resolve_line_up(line_up, KNOWN)

@@ -12,11 +12,12 @@ from chisep.audio.dictionaries.coding import encode
 from chisep.audio.frames.features import FINE_BANDS, unit_rows
 
 LAMBDA1 = 0.05
+# Stopping early leaves each frame blended from many atoms, which is no worse than the optimum.
 NAMING_ITERATIONS, TRIAL_ITERATIONS, ITERATIONS = 16, 8, 12
 # Frames are scaled to about unit norm, but less so below this share of the batch's loudest.
 NAMING_KNEE, KNEE = 0.5, 0.02
 # The atoms' pull against the mix when they are adapted to it, in frames.
-INERTIA = 0.5
+INERTIA = 0.3
 EQUALISER_ROUNDS, EQUALISER_STRENGTH = 5, 0.3
 # A frame's reconstruction is averaged with this much of either neighbour's.
 SMOOTHING = 0.3
@@ -76,10 +77,11 @@ def reconstruct(frames: Floats, dictionaries: Sequence[Floats], fixed: int = 0) 
     """
     atoms, groups = _stack(dictionaries)
     signals, norms = normalise(frames, KNEE)
-    codes = _code(atoms, signals, groups)
-    adapted = _adapt(_equalise(atoms, codes, signals, groups), codes, signals)
+    some = signals[::2]  # Frames overlap, so half of them do to adapt to.
+    codes = _code(atoms, some, groups)
+    adapted = _adapt(_equalise(atoms, codes, some, groups), codes, some)
     atoms = np.where(groups[:, None] < fixed, atoms, adapted)
-    codes = _code(atoms, signals, groups, codes)
+    codes = _code(atoms, signals, groups, codes.repeat(2, axis=1)[:, : len(signals)])
     parts = (_by_group(atoms[:, :FINE_BANDS], codes, groups) + _TINY / 10) * (norms + _TINY)
     beside = np.pad(parts, ((0, 0), (1, 1), (0, 0)), "edge")
     return parts + SMOOTHING * (beside[:, :-2] + beside[:, 2:])

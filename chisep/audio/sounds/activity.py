@@ -7,7 +7,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.dictionaries.groups import group_activity, group_necessity
-from chisep.audio.frames.features import COMPRESSION
+from chisep.audio.frames.features import COMPRESSION, unit_rows
 from chisep.audio.frames.texture import with_texture
 from chisep.audio.frames.threads import Threads
 from chisep.audio.sounds.batches import Batches
@@ -81,7 +81,8 @@ def examine(frames: Floats, dictionaries: Sequence[Floats], sounds: int) -> tupl
 
     Those are the strongest of the first ``sounds`` groups, and all that follow them.
     """
-    frames = with_texture(frames)
+    frames = _halved(with_texture(frames))
+    dictionaries = [unit_rows(_halved(atoms)) for atoms in dictionaries]
     codes = group_activity(frames, dictionaries, LAMBDA1, LAMBDA2)
     strength, necessity = relative_strength(codes), np.zeros(len(codes), np.float32)
     strongest = np.argsort(-strength[:sounds])[:MOST_CANDIDATES]
@@ -89,6 +90,11 @@ def examine(frames: Floats, dictionaries: Sequence[Floats], sounds: int) -> tupl
     candidates += range(sounds, len(dictionaries)) if codes.any() else ()
     necessity[candidates] = group_necessity(frames, [dictionaries[g] for g in candidates], LAMBDA1)
     return codes, necessity
+
+
+def _halved(rows: Floats) -> Floats:
+    """Add neighbouring features. Names need no finer detail, and a whole bank is costly to code."""
+    return rows[:, :-1:2] + rows[:, 1::2]
 
 
 def relative_strength(codes: Floats) -> Floats:

@@ -19,11 +19,12 @@ from chisep.audio.sounds.activity import LAMBDA1, LAMBDA2, STRIDE, relative_stre
 from chisep.audio.stems.synthesis import apply_masks
 
 # In each batch, a sound rests below this share of the strongest one's strength,
-RESTING = 0.05
+# or a higher one if there are more than a few, as each then stands in a little for the others;
+RESTING, RESTING_AMONG_MANY, FEW = 0.05, 0.2, 3
 # and only so many sound at once. That bounds the work, whatever the line-up.
 MOST_AT_ONCE = 6
 # Beyond this many atoms in all, each sound gives up its last ones, which are its quietest.
-MOST_ATOMS = 1200
+MOST_ATOMS = 900
 # Masks are ratios of the reconstructions to this power. Against an unknown rest they are softer,
 # because a sound unlike its takes is then mistaken for the rest, and a hard mask would remove it.
 EXPONENT, WARY_EXPONENT = 2.0, 1.4
@@ -56,7 +57,8 @@ def share_batch(frames: Floats, cast: Cast) -> Floats:
     codes = group_activity(with_texture(frames[::STRIDE]), cast.naming_atoms, LAMBDA1, LAMBDA2)
     strength = relative_strength(codes)
     strongest = np.argsort(-strength[: len(cast.atoms)])[:MOST_AT_ONCE]
-    active = [sound for sound in strongest if strength[sound] > RESTING]
+    resting = RESTING if len(cast.atoms) <= FEW else RESTING_AMONG_MANY
+    active = [sound for sound in strongest if strength[sound] > resting]
     if not active:
         return shares
     if alone := len(cast.atoms) == 1 and not rest:
@@ -79,7 +81,11 @@ def mask(recording: Recording, shares: Spool, threads: Threads, *, rest: bool) -
     def synthesise(batch: tuple[Complexes, Floats]) -> Floats:
         bands = batch[1].astype(np.float32).swapaxes(0, 1)
         bands = 1 - bands.sum(axis=0, keepdims=True) if rest else bands
-        return stft.synthesise(apply_masks(batch[0], spread_over_bins(bands)))
+        sounding = bands.any(axis=(1, 2))
+        hops = stft.synthesise(apply_masks(batch[0], spread_over_bins(bands[sounding])))
+        every = np.zeros((len(bands), *hops.shape[1:]), np.float32)
+        every[sounding] = hops
+        return every
 
     batches = zip(stft.transform(recording.blocks()), rows, strict=True)
     return stft.join(threads.map(synthesise, batches))

@@ -42,8 +42,8 @@ SURE_PRESENCE, FAINTEST_NOTE = 0.6, 0.2
 # An instrument is pitched when its notes hold this share of its power.
 PITCHED_ABOVE = 0.3
 # Unless its name says so, it takes more to be an instrument: a siren or a cow reaches 0.6. Notes
-# that all keep to one tuning make up for so much of it.
-MOSTLY_NOTES, IN_TUNE_BONUS = 0.75, 0.35
+# that all keep to one tuning make up for so much of it; the cube discounts slow glides.
+MOSTLY_NOTES, IN_TUNE_BONUS = 0.73, 0.35
 # A tuned drum has about this few pitches, and in this share of its frames it fades by so much.
 DRUM_PITCHES, DRUM_FADING, FADING = 6, 0.6, 0.97
 # Timbre changes slowly with pitch: one atom per half octave, drawn towards the overall mean.
@@ -181,7 +181,7 @@ def _suitable_model(name: str, tally: _Tally) -> Model:
     odds = tally.notes[tally.notes > 0] / tally.notes.sum()
     pitches = np.exp(-odds @ np.log(odds))
     drum = pitches < DRUM_PITCHES and tally.fading > DRUM_FADING * tally.frames
-    bonus = IN_TUNE_BONUS * tally.in_tune / max(tally.notes.sum(), 1)
+    bonus = IN_TUNE_BONUS * (tally.in_tune / max(tally.notes.sum(), 1)) ** 3
     return "notes" if pitched + bonus > MOSTLY_NOTES and not drum else "spectra"
 
 

@@ -19,13 +19,15 @@ from chisep.audio.stems.refining.estimates import (
     gather_evidence,
 )
 from chisep.audio.stems.refining.network import DILATIONS, Weights
-from chisep.audio.stems.refining.passage import ROUNDS, step_of
+from chisep.audio.stems.refining.passage import BUDGETS, step_of
 from chisep.audio.stems.refining.transforms import HOP, WINDOW, power, stft
 
+ROUNDS = len(BUDGETS)
 # Scenes are stored at this rate.
 SCENE_RATE = 8000
 # A player rests in frames 30 dB below their mean. What leaks in there is heard, so it counts more.
 RESTING, LEAK_WEIGHT = 1e-3, 4
+# Of `target_scales`: a stem that is nearly all bleed should not be turned up without end.
 MOST_SCALE = 2.5
 # Against a player's error of the same size.
 RESIDUAL_WEIGHT = 0.3
@@ -61,7 +63,7 @@ def make_examples(scene: Floats, weights: Weights | None) -> Iterator[np.ndarray
     stems, truth = scene / scene[0].sum(axis=0).std()
     masked, true = stft(stems), stft(truth * target_scales(stems, truth))
     for done in range(ROUNDS):
-        evidence, basis = gather_evidence(stems, masked, done)
+        evidence, basis = gather_evidence(stems, masked, done, max(BUDGETS))
         yield _records(evidence, basis, true, true - stft(stems))
         if weights is None or done + 1 == ROUNDS:
             return

@@ -10,9 +10,8 @@ import numpy as np
 
 from chisep.audio.frames.threads import REUSED_BYTES
 from chisep.audio.stems.refining.network import load_weights
-from chisep.audio.stems.refining.passage import ROUNDS
 from chisep.audio.stems.refining.transforms import RATE, resample
-from recipes.refiner.examples import SCENE_RATE, make_examples
+from recipes.refiner.examples import ROUNDS, SCENE_RATE, make_examples
 
 
 def main() -> None:

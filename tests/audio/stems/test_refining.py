@@ -170,7 +170,7 @@ def test_two_microphones_split_two_players_by_their_delays():
 def test_every_cell_is_linked_to_its_neighbours_and_its_strongest_rival():
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.full(4, 0.3), (9, 20)).transpose(2, 0, 1).astype(np.float32)
-    cells = choose_cells(rng.random((9, 20), np.float32) ** 12, shares)
+    cells = choose_cells(rng.random((9, 20), np.float32) ** 12, shares, 5)
     links = link_cells(cells, shares[cells], (2,))
     numbers = {cell: number for number, cell in enumerate(zip(*cells, strict=True))}
     assert 0 < len(numbers) < shares.size

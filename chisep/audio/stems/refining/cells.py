@@ -13,10 +13,8 @@ from chisep.audio.stems.refining.transforms import TINY
 
 Indices = NDArray[np.intp]
 
-# A cell is refined if its likely error is this share of the music's power nearby,
+# No cell is refined whose likely error is below this share of the music's power nearby.
 LEAST_ERROR = 1e-5
-# but no more cells than this, in the mean over frames and players.
-MOST_CELLS = 13
 # The likely error of a cell that the masks were sure of, as a share of its power.
 SURE = 0.01
 # Below 39 Hz lies the rumble of rooms, which is no player's.
@@ -42,8 +40,11 @@ class Cells(NamedTuple):
         return values.take(index + frames * bins * np.arange(channels)[:, None])
 
 
-def choose_cells(loudness: Floats, shares: Floats) -> Cells:
-    """Choose by ``loudness`` (frames, bins), a power, and ``shares`` (stems, frames, bins)."""
+def choose_cells(loudness: Floats, shares: Floats, budget: int) -> Cells:
+    """Choose by ``loudness`` (frames, bins), a power, and ``shares`` (stems, frames, bins).
+
+    The ``budget`` is in cells per frame and player, and holds in the mean. Rivals come on top.
+    """
     stems, frames, _ = shares.shape
     # An error of one size matters more to a soft player.
     parts = np.einsum("stf,tf->s", shares**2, loudness) + TINY
@@ -52,7 +53,7 @@ def choose_cells(loudness: Floats, shares: Floats) -> Cells:
     error = shares * (1 - shares + SURE) * loudness * softness[:, None, None]
     error[..., :LOWEST_BIN] = error[..., -2:] = 0
     likely = error[error > LEAST_ERROR]
-    spare = len(likely) - MOST_CELLS * (stems - 1) * frames
+    spare = len(likely) - budget * (stems - 1) * frames
     chosen = error > (np.partition(likely, spare)[spare] if spare > 0 else LEAST_ERROR)
     frame, bin_ = np.nonzero(chosen.any(axis=0))
     chosen[np.argsort(shares[:, frame, bin_], axis=0)[-2:], frame, bin_] = True

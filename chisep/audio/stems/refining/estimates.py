@@ -76,21 +76,24 @@ class Basis(NamedTuple):
         return aligned[0] * unit + aligned[1] * np.stack([-unit[1], unit[0]]).conj()
 
 
-def gather_evidence(sound: Floats, masked: Complexes, rounds: int) -> tuple[Evidence, Basis]:
+def gather_evidence(
+    sound: Floats, masked: Complexes, rounds: int, budget: int
+) -> tuple[Evidence, Basis]:
     """Study stems (stems, channels, samples) whose sum has unit level; the residual is last.
 
     They began as the spectra ``masked``, and have been refined for so many ``rounds``.
+    The ``budget`` is that of `choose_cells`.
     """
     stems = stft(sound)
     mix, powers = stems.sum(axis=0), power(stems)
     shares = np.sqrt(powers + TINY)
     shares /= shares.sum(axis=0)
-    mixed, frames = power(mix), np.arange(mix.shape[1])
+    mixed, frames = power(mix), mix.shape[1]
     # Two partials that beat cancel for a moment, and are still there.
-    nearby = over_time(fading(frames, len(frames), 0.8), mixed) + TINY
-    level = fading(frames, len(frames), LEVEL_REACH) @ mixed.sum(axis=-1, keepdims=True) + 1e-6
+    nearby = over_time(fading(frames, 0.8), mixed) + TINY
+    level = fading(frames, LEVEL_REACH) @ mixed.sum(axis=-1, keepdims=True) + 1e-6
     loudness = nearby / level
-    cells = choose_cells(loudness[0], shares[:, 0])
+    cells = choose_cells(loudness[0], shares[:, 0], budget)
     direction = cells.read(mix) / np.sqrt(cells.read(mixed) + TINY)
     basis = Basis(direction, np.sqrt(cells.read(nearby)[0]))
 
@@ -105,7 +108,7 @@ def gather_evidence(sound: Floats, masked: Complexes, rounds: int) -> tuple[Evid
         stereo_width(mix)[cells.bin],
         np.log10(powers.sum(axis=(1, 2, 3)) / (mixed.sum() + TINY) + 1e-3)[cells.stem] + 0.7,
         np.sqrt(usual[cells.stem, 0, 0, cells.bin]),
-        *(playing[cells.stem, (cells.frame + lag).clip(0, frames[-1])] + 1 for lag in LEVEL_LAGS),
+        *(playing[cells.stem, (cells.frame + lag).clip(0, frames - 1)] + 1 for lag in LEVEL_LAGS),
         *(2 * cells.read(shares, lag)[0] - 1 for lag in SHARE_LAGS),
         2 * cells.read(clarity)[0] - 1,
         np.full(len(cells.bin), np.log(len(stems) / 4)),

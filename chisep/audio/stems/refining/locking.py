@@ -41,7 +41,9 @@ def carriers(stems: Complexes, shares: Floats) -> tuple[Complexes, Complexes]:
     lobes = over_lobe(over_lobe(powers))
     lobes += WHITENING_FLOOR * lobes.max(axis=-1, keepdims=True) + TINY
     weights = shares * lobes ** np.float32(-WHITENING)
-    analytic = overlap_add(np.fft.ifft(stems * weights, WINDOW, norm="ortho"))[:, :, None]
+    one_sided = np.zeros((*stems.shape[:-1], WINDOW), np.complex64)  # NumPy's own padding is slow.
+    np.multiply(stems, weights, out=one_sided[..., : stems.shape[-1]])
+    analytic = overlap_add(np.fft.ifft(one_sided, norm="ortho"))[:, :, None]
     sums = np.fft.fft(cut(over_channels(analytic**2)[:, :, 0], WINDOW), norm="ortho")
     differences = stft(power(analytic)[:, :, 0])
     level = np.sqrt(powers.sum(axis=-1, keepdims=True))
@@ -62,7 +64,7 @@ class Fit:
 
     def __init__(self, carrier: Complexes, reach: float, weights: Floats | None = None) -> None:
         knots = -(-carrier.shape[-2] // KNOT_FRAMES)
-        self._memory = fading(np.arange(knots), knots, reach / KNOT_FRAMES)
+        self._memory = fading(knots, reach / KNOT_FRAMES)
         self._carrier = carrier
         self._probe = carrier.conj() if weights is None else carrier.conj() * weights
         self._inverse = 1 / (self._pooled((carrier * self._probe).real) + TINY)

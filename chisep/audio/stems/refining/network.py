@@ -100,7 +100,9 @@ def run_network(features: Floats, links: Links, loudness: Floats, weights: Weigh
         own, near, rivals, chords = np.split(
             weights["hear"][layer], [width, 2 * width, 2 * width + half]
         )
-        summaries = np.add.reduceat(state[:-1, half:] * loudness[:, None], starts) @ chords
+        # As complex numbers, two columns are summed in the time of one.
+        pairs = (state[:-1, half:] * loudness[:, None]).view(np.complex64)
+        summaries = np.add.reduceat(pairs, starts).view(np.float32) @ chords
         summaries += weights["hear_bias"][layer]
         quarters, heard = state.reshape(-1, width // 4), quarters_heard(links, layer)
         for batch in batches:

@@ -9,7 +9,8 @@ from chisep.audio.stems.refining.network import Weights, corrections, load_weigh
 from chisep.audio.stems.refining.transforms import RATE, istft, resample, stft
 
 # Cleaner stems give better estimates, so the network runs again on its own result.
-ROUNDS = 3
+# These are the rounds' cells per frame and player; 13 in all three would add 0.1 dB.
+BUDGETS = (13, 7, 7)
 
 
 def refine_passage(stems: Floats, sample_rate: int) -> Floats:
@@ -34,14 +35,15 @@ def refine_passage(stems: Floats, sample_rate: int) -> Floats:
 def correction_of(stems: Floats) -> Floats:
     """Return what to add to ``stems`` (stems, 1 or 2, samples), and a little more at its end."""
     unit = LONGEST_WINDOW // HOPS_PER_WINDOW
-    stems = np.pad(stems, [(0, 0), (0, 0), (0, unit - stems.shape[-1] % unit + unit)])
+    stems = np.pad(stems, [(0, 0), (0, 0), (0, unit - (stems.shape[-1] + 1) % unit + 1)])
     level = np.float32(stems.sum(axis=0).std(dtype=float))
     if level < np.finfo(np.float32).tiny:
         return np.zeros_like(stems)
     given = stems / level
     refined, masked = given.copy(), stft(given)
-    for done in range(ROUNDS):
-        refined += step_of(*gather_evidence(refined, masked, done), masked.shape, load_weights())
+    for done, budget in enumerate(BUDGETS):
+        evidence, basis = gather_evidence(refined, masked, done, budget)
+        refined += step_of(evidence, basis, masked.shape, load_weights())
     return level * (refined - given)
 
 

@@ -1,5 +1,6 @@
 """Transforms of a passage that is held whole, at the low rate that the refiner works at."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,9 +80,10 @@ def over_time(weights: Floats, values: NDArray[Any]) -> NDArray[Any]:
     return (weights @ np.ascontiguousarray(values).view(np.float32)).view(values.dtype)
 
 
-def fading(centres: NDArray[Any], length: int, reach: float) -> Floats:
-    """Weights (centres, length) that sum to 1 and fall by ``1 / e`` in ``reach`` steps."""
-    distance = abs(centres[:, None] - np.arange(length)) / reach
+@lru_cache(maxsize=8)
+def fading(length: int, reach: float, step: int = 1) -> Floats:
+    """Weights (length / step, length) that sum to 1 and fall by ``1 / e`` in ``reach`` places."""
+    distance = abs(np.arange(0, length, step)[:, None] - np.arange(length)) / reach
     weights = np.exp(-distance, dtype=np.float32) * (distance < 8)
     return weights / weights.sum(axis=1, keepdims=True)
 

@@ -80,4 +80,4 @@ def stereo_width(mix: Complexes) -> Floats:
 
 def _pooled(values: NDArray[Any], reach: float) -> NDArray[Any]:
     bins, step = values.shape[-1], max(round(reach / 2), 1)
-    return (values @ fading(np.arange(0, bins, step), bins, reach).T).repeat(step, -1)[..., :bins]
+    return (values @ fading(bins, reach, step).T).repeat(step, -1)[..., :bins]

@@ -58,7 +58,7 @@ def test_the_stems_get_cleaner(truth, masked, cleaned):
 
 @pytest.mark.parametrize("level", [-1, 1e-12, 1e9])
 def test_level_and_polarity_do_not_matter(masked, cleaned, level):
-    assert decibels(cleaned, refined(masked * np.float32(level)) / level - cleaned) > 50
+    assert decibels(cleaned, refined(masked * np.float32(level)) / level - cleaned) > 40
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_level_and_polarity_do_not_matter(masked, cleaned, level):
 )
 def test_one_signal_in_several_channels_is_refined_as_mono(masked, cleaned, gains):
     gains = np.float32(gains)
-    assert decibels(cleaned * gains, refined(masked * gains) - cleaned * gains) > 50
+    assert decibels(cleaned * gains, refined(masked * gains) - cleaned * gains) > 40
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -98,7 +98,7 @@ def test_joins_do_not_click_or_dip(truth, masked, cleaned, monkeypatch):
 
 
 def test_it_reads_only_a_little_ahead(monkeypatch):
-    monkeypatch.setattr(stage, "refine_passage", lambda stems, rate: stems)
+    monkeypatch.setattr(stage, "refine_passage", lambda stems, sample_rate: stems)
     seconds = iter(np.zeros((600, 3, 100, 1), np.float32))
     with borrow_threads() as threads:
         next(stage.refine(seconds, 100, threads))

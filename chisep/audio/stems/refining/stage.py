@@ -1,6 +1,8 @@
 """The refining stage: blocks of stems in, cleaner blocks out, one passage at a time."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from chisep.audio.stems.refining.passage import refine_passage
 PASSAGE_SECONDS = 15.5
 # Passages fade into each other over the refiner's longest window.
 OVERLAP_SECONDS = 1.0
+# A passage takes some 25 MB per stem and channel. With more of them, passages go one at a time.
+MOST_THREADED_SIGNALS = 5
 
 
 def refine(blocks: Iterable[Floats], sample_rate: int, threads: Threads) -> Iterator[Floats]:
@@ -20,9 +24,14 @@ def refine(blocks: Iterable[Floats], sample_rate: int, threads: Threads) -> Iter
     The blocks that come out are cut differently, and sum to the same mix.
     """
     size, overlap = (round(each * sample_rate) for each in (PASSAGE_SECONDS, OVERLAP_SECONDS))
-    passages = _overlapping(blocks, size, overlap)
-    return _crossfaded(
-        threads.map(lambda each: refine_passage(each, sample_rate), passages), overlap
+    blocks = iter(blocks)
+    if (first := next(blocks, None)) is None:
+        return
+    passages = _overlapping(chain([first], blocks), size, overlap)
+    work = partial(refine_passage, sample_rate=sample_rate)
+    is_small = first.shape[0] * first.shape[2] <= MOST_THREADED_SIGNALS
+    yield from _crossfaded(
+        threads.map(work, passages) if is_small else map(work, passages), overlap
     )
 
 

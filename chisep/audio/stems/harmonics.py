@@ -4,19 +4,21 @@ Where two notes share a harmonic, one frame cannot say whose it is. But a player
 pitch under other harmonies, and there the harmonic stands clear.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.frames.grid import HARMONICS
 from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.pitch import PITCHES
-from chisep.audio.instruments.model import in_tune, log_partials, semitone_index
+from chisep.audio.instruments.model import Instrument, in_tune, log_partials, semitone_index
 
 # A harmonic counts by its clarity to these powers: for the pitch's shape, and for the note's size.
 SHAPE_CLARITY, SIZE_CLARITY = 24, 3
 # The bank's shape counts for this many clear, loud frames.
 BANK_FRAMES = 0.5
-# How far each harmonic is moved to the shape. Not all the way: a singer's vowels change.
+# How far each harmonic is moved to the shape. Not all the way: dynamics change it too.
 PULL = 0.75
 # A note belongs to a player from this share of it upwards.
 OWNING_SHARE = 0.3
@@ -26,17 +28,19 @@ ROUNDS = 2
 LEAST_CLARITY = 0.05
 
 
-def corrected_partials(frames: Frames, shares: Floats, shapes: Floats) -> Floats:
+def corrected_partials(frames: Frames, shares: Floats, players: Sequence[Instrument]) -> Floats:
     """Return new ``frames["partials"]``.
 
     Parameters
     ----------
     frames : ndarray of FRAME
     shares : ndarray of shape (frames, SLOTS, players)
-    shapes : ndarray of shape (players, PITCHES, HARMONICS)
-        The bank's log amplitudes.
+    players : sequence of Instrument
+        A singer's notes are left as they are, since their harmonics follow the vowel.
     """
     partials = frames["partials"].astype(np.float32)
+    shapes = np.array([each.harmonics for each in players])
+    shares = shares * np.array([each.known_name != "voice" for each in players], np.float32)
     share = shares.max(axis=-1, initial=0)
     if not (owned := share > OWNING_SHARE).any():
         return partials

@@ -37,9 +37,9 @@ def soft_masks(frames: Frames, shares: Floats, instruments: Sequence[Instrument]
         One per player, the unpitched first. The owners are these, and then the residual.
     """
     unpitched = [each for each in instruments if not each.pitched]
-    shapes = np.array([each.harmonics for each in instruments if each.pitched])
+    pitched = [each for each in instruments if each.pitched]
     notes = draw_notes(
-        frames["pitch"], corrected_partials(frames, shares[..., :-1], shapes), shares
+        frames["pitch"], corrected_partials(frames, shares[..., :-1], pitched), shares
     )
     drawn = _with_edges(power_by_owner(notes, len(frames)))
     drawn[:, -1] += RESIDUAL_FLOOR
@@ -51,7 +51,7 @@ def soft_masks(frames: Frames, shares: Floats, instruments: Sequence[Instrument]
     coded *= CODED_SHARE / coded.sum(axis=1, keepdims=True)
     masks[..., :CODED_BINS] *= 1 - CODED_SHARE
     masks[..., :CODED_BINS] += coded
-    if len(shapes) > 1:
+    if len(pitched) > 1:
         spread = DOUBT * masks[:, :-1].mean(axis=1, keepdims=True)
         masks[:, :-1] *= 1 - DOUBT
         masks[:, :-1] += spread

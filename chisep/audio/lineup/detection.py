@@ -37,7 +37,7 @@ class Part:
     instrument : str
         The instrument's name in the bank.
     confidence : float
-        From 0 to 1: how likely this part is played by this instrument, not another of the bank.
+        From 0 to 1: how likely the player is there and plays this instrument.
     runner_up : str or None
         The next most likely instrument, when it comes close.
     plays : tuple of (float, float)

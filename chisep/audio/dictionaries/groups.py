@@ -117,4 +117,4 @@ def _equalise(atoms: Floats, codes: Floats, signals: Floats, groups: np.ndarray)
 def _adapt(atoms: Floats, codes: Floats, signals: Floats) -> Floats:
     """One damped multiplicative Kullback-Leibler step on every atom."""
     ratio = signals / (codes.T @ atoms + _TINY)
-    return unit_rows(atoms * (codes @ ratio + INERTIA))
+    return unit_rows(atoms * (codes @ ratio + INERTIA).astype(np.float32))

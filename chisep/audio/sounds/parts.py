@@ -33,5 +33,7 @@ def describe_sounds(
         runner_up = rival if against > CLOSE * evidence[name] else None
         plays = find_passages(own, batches.hop, batches.duration)
         confidence = confidence
-        parts.append(Part(name, name, confidence, runner_up, plays, pitched=False))
+        parts.append(
+            Part(name, name, confidence if plays else 0.0, runner_up, plays, pitched=False)
+        )
     return tuple(parts)

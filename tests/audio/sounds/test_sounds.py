@@ -116,7 +116,8 @@ def test_silence_names_nothing(bank, samples):
     dither = np.random.default_rng(0).integers(-1, 2, samples, np.int16)
     assert separate(np.zeros(samples), bank=bank).parts == separate(dither, bank=bank).parts == ()
     result = separate(np.zeros(samples), bank=bank, instruments="birds")
-    assert (result.parts[0].plays, result.stems["birds"].any()) == ((), False)
+    assert (result.parts[0].plays, result.parts[0].confidence) == ((), 0)
+    assert not result.stems["birds"].any()
 
 
 def test_what_spectra_cannot_do_is_refused(truth, samples_folder):

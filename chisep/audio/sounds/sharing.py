@@ -19,7 +19,7 @@ from chisep.audio.sounds.activity import LAMBDA1, LAMBDA2, STRIDE, relative_stre
 from chisep.audio.stems.synthesis import apply_masks
 
 # In each batch, a sound rests below this share of the strongest one's strength,
-# or a higher one if there are more than a few, as each then stands in a little for the others;
+# or a higher one if more than a few were detected, as each stands in a little for the others;
 RESTING, RESTING_AMONG_MANY, FEW = 0.05, 0.2, 3
 # and only so many sound at once. That bounds the work, whatever the line-up.
 MOST_AT_ONCE = 6
@@ -39,11 +39,14 @@ class Cast(NamedTuple):
         One dictionary for each sound that gets a stem. The naming atoms end with any instruments'.
     notes : ndarray or None
         The atoms of the instruments that play beside them.
+    given : bool
+        Whether the user said that these sounds are there.
     """
 
     atoms: Sequence[Floats]
     naming_atoms: Sequence[Floats]
     notes: Floats | None
+    given: bool
 
 
 def share_batch(frames: Floats, cast: Cast) -> Floats:
@@ -57,7 +60,7 @@ def share_batch(frames: Floats, cast: Cast) -> Floats:
     codes = group_activity(with_texture(frames[::STRIDE]), cast.naming_atoms, LAMBDA1, LAMBDA2)
     strength = relative_strength(codes)
     strongest = np.argsort(-strength[: len(cast.atoms)])[:MOST_AT_ONCE]
-    resting = RESTING if len(cast.atoms) <= FEW else RESTING_AMONG_MANY
+    resting = RESTING if cast.given or len(cast.atoms) <= FEW else RESTING_AMONG_MANY
     active = [sound for sound in strongest if strength[sound] > resting]
     if not active:
         return shares

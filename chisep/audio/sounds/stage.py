@@ -97,6 +97,7 @@ def find_sounds(
                 for each in (*map(naming.__getitem__, found), *rivals[:has_music])
             ],
             batches.audible(notes) if has_music and notes is not None else None,
+            given=bool(names),
         )
         with closing(Spool(("f4", (len(found), FINE_BANDS)))) as shares:
             power = _share(batches, cast, shares, threads, portion(progress, NAMING_SHARE, 1))

@@ -87,6 +87,15 @@ def test_sounds_in_the_bank_leave_music_without_them_as_it_was(truth):
     np.testing.assert_array_equal(beside.stems["cello"], alone.stems["cello"])
 
 
+def test_a_soft_sound_among_many_named_ones_gets_its_stem(truth):
+    four = truth | {"birds": 0.3 * truth["birds"]}
+    cello = chisep.train({"cello": truth["cello"]}, sample_rate=RATE, model="spectra")
+    mix = sum(four.values())
+    stems = separate(mix, bank=[BANK, cello], instruments=list(four)).stems
+    assert stems["birds"].any()
+    assert gain(four["birds"], stems["birds"], mix) > 3
+
+
 def test_sounds_come_and_go_in_a_long_recording(truth):
     mix = np.tile(truth["surf"], 8)
     mix[2 * RATE : 6 * RATE] += truth["birds"]

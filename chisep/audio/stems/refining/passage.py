@@ -6,24 +6,31 @@ from chisep.arrays import Floats
 from chisep.audio.frames.grid import HOPS_PER_WINDOW
 from chisep.audio.stems.refining.estimates import LONGEST_WINDOW, Basis, Evidence, gather_evidence
 from chisep.audio.stems.refining.network import Weights, corrections, load_weights
+from chisep.audio.stems.refining.rests import spare_rests
 from chisep.audio.stems.refining.transforms import RATE, istft, resample, stft
 
 # Cleaner stems give better estimates, so the network runs again on its own result.
 # These are the rounds' cells per frame and player; 13 in all three would add 0.1 dB.
 BUDGETS = (13, 7, 7)
+# Below this share of a passage's energy, a stem holds only what the masks spread over all players.
+FAINT = 5e-4
 
 
 def refine_passage(stems: Floats, sample_rate: int) -> Floats:
     """Refine ``stems`` (stems, samples, channels) in place, and return them.
 
-    Channels are taken in pairs. A silent stem stays silent, so a soloist is left alone.
+    Channels are taken in pairs. A soloist is left alone, and so is a stem that is all but silent.
     """
     for first in range(0, stems.shape[2], 2):
         pair = stems[..., first : first + 2].swapaxes(1, 2)
-        sounding = [row for row, stem in enumerate(pair[:-1]) if stem.any()]
-        if not sounding or (len(sounding) == 1 and not pair[-1].any()):
+        if sum(stem.any() for stem in pair) < 2:
             continue
-        low = resample(pair, sample_rate, RATE)[[*sounding, -1]]
+        low = resample(pair, sample_rate, RATE)
+        energy = np.square(low, dtype=float).sum(axis=(1, 2))
+        sounding = np.flatnonzero(energy[:-1] > FAINT * energy.sum())
+        if not len(sounding):
+            continue
+        low = low[[*sounding, -1]]
         # The rows' corrections sum to zero, so the residual takes what the others give.
         for row, correction in zip(sounding, correction_of(low), strict=False):
             change = resample(correction, RATE, sample_rate)[:, : pair.shape[-1]]
@@ -44,7 +51,7 @@ def correction_of(stems: Floats) -> Floats:
     for done, budget in enumerate(BUDGETS):
         evidence, basis = gather_evidence(refined, masked, done, budget)
         refined += step_of(evidence, basis, masked.shape, load_weights())
-    return level * (refined - given)
+    return level * istft(spare_rests(masked, stft(refined - given)))
 
 
 def step_of(evidence: Evidence, basis: Basis, shape: tuple[int, ...], weights: Weights) -> Floats:

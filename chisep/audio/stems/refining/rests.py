@@ -3,8 +3,6 @@
 The network sees a second or so, and may take a trace of bleed for a note that the masks undersold.
 """
 
-import numpy as np
-
 from chisep.audio.frames.stft import Complexes
 from chisep.audio.stems.refining.transforms import TINY, fading, power
 

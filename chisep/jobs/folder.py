@@ -70,7 +70,8 @@ class Draft:
         """Write ``result.json``, after entering the files written so far."""
         paths = [self.path / name for name in self._names()]
         document["files"] = {path.name: path.stat().st_size for path in paths}
-        hashes = {path.name: file_hash(path) for path in paths}
+        with ThreadPoolExecutor() as pool:
+            hashes = dict(zip(document["files"], pool.map(file_hash, paths), strict=True))
         kept = self._staying(document)
         document["kept"] = {name: (self._folder / name).stat().st_size for name in kept}
         hashes |= {name: value for name, value in kept.items() if value}

@@ -35,6 +35,10 @@ class Threads:
         while pending:
             yield pending.popleft().result()
 
+    def together(self, *tasks: Callable[[], Result]) -> list[Result]:
+        """Run ``tasks`` side by side, and return their results."""
+        return list(self.map(lambda task: task(), tasks))
+
 
 @contextmanager
 def borrow_threads() -> Iterator[Threads]:

@@ -116,4 +116,5 @@ def _encode(
         closed.result()
         for file in files:
             file.flush()
-            os.fsync(file.fileno())
+        with ThreadPoolExecutor() as pool:  # Asked for together, they share one wait for the disk.
+            list(pool.map(os.fsync, [file.fileno() for file in files]))

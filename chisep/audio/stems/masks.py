@@ -6,6 +6,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.dictionaries.unpitched import unpitched_power
+from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.bands import band_filters, bands_to_bins
 from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.combs import draw_notes, power_by_owner
@@ -25,7 +26,9 @@ CODED_SHARE = 0.33
 DOUBT = 0.02
 
 
-def soft_masks(frames: Frames, shares: Floats, instruments: Sequence[Instrument]) -> Floats:
+def soft_masks(
+    frames: Frames, shares: Floats, instruments: Sequence[Instrument], threads: Threads
+) -> Floats:
     """Return Wiener masks that sum to 1, shape (frames, owners, BINS).
 
     Parameters
@@ -35,18 +38,21 @@ def soft_masks(frames: Frames, shares: Floats, instruments: Sequence[Instrument]
         From `assign`.
     instruments : sequence of Instrument
         One per player, the unpitched first. The owners are these, and then the residual.
+    threads : Threads
     """
     unpitched = [each for each in instruments if not each.pitched]
     pitched = [each for each in instruments if each.pitched]
     notes = draw_notes(
         frames["pitch"], corrected_partials(frames, shares[..., :-1], pitched), shares
     )
-    drawn = _with_edges(power_by_owner(notes, len(frames)))
+    drawn, coded = threads.together(
+        lambda: _with_edges(power_by_owner(notes, len(frames))),
+        lambda: coded_power(frames["spectrum"].astype(np.float32), notes),
+    )
     drawn[:, -1] += RESIDUAL_FLOOR
     total = drawn.sum(axis=1, keepdims=True)
     masks = drawn / total
 
-    coded = coded_power(frames["spectrum"].astype(np.float32), notes)
     coded += RESIDUAL_FLOOR * masks[..., :CODED_BINS]
     coded *= CODED_SHARE / coded.sum(axis=1, keepdims=True)
     masks[..., :CODED_BINS] *= 1 - CODED_SHARE

@@ -63,7 +63,7 @@ def _divided(
     pans = np.array([line.pan for line in tracks.lines.values()], np.float32)
     stft = Stft(recording.sample_rate, recording.channels)
     to_transform, to_subtract = tee(recording.blocks())
-    masks = regroup(_masks(hearing, tracks, owners), stft.frames_per_block)
+    masks = regroup(_masks(hearing, tracks, owners, threads), stft.frames_per_block)
     batches = zip(stft.transform(to_transform), masks, strict=True)
     mix = np.zeros((0, recording.channels), np.float32)
     sounds = threads.map(lambda batch: stft.synthesise(_apply(*batch, pans, rows)), batches)
@@ -76,14 +76,16 @@ def _divided(
         mix = mix[samples:]
 
 
-def _masks(hearing: Hearing, tracks: Tracks, owners: Sequence[Player]) -> Iterator[Floats]:
+def _masks(
+    hearing: Hearing, tracks: Tracks, owners: Sequence[Player], threads: Threads
+) -> Iterator[Floats]:
     windows = (
         each.windows(BATCH_FRAMES, MARGIN_FRAMES) for each in (hearing.frames, tracks.shares)
     )
     singers = [row for row, player in enumerate(owners) if is_singer(player.name or "")]
     drummed = any(player.instrument.struck for player in owners if not player.instrument.pitched)
     for (frames, own), (shares, _) in zip(*windows, strict=True):
-        masks = soft_masks(frames, shares, [player.instrument for player in owners])
+        masks = soft_masks(frames, shares, [player.instrument for player in owners], threads)
         # Beside a hi-hat there is no telling whose a hiss is.
         yield (with_consonants(masks, frames, singers) if singers and not drummed else masks)[own]
 

@@ -105,7 +105,9 @@ def _notes(
 
         def stems(progress: Progress) -> Iterator[Floats]:
             masked = synthesise(tape.music, hearing, tracks, parts, threads)
-            blocks = masked if fast else refine(masked, recording.sample_rate, threads)
+            blocks = (
+                masked if fast else refine(masked, recording.sample_rate, threads, tracks.scored)
+            )
             return reported(tape.restore(blocks), recording, progress)
 
         detection = Detection(tuple(parts.values()), hearing.duration, line_up.active_set)

@@ -99,7 +99,7 @@ def test_joins_do_not_click_or_dip(truth, masked, cleaned, monkeypatch):
 
 
 def test_it_reads_only_a_little_ahead(monkeypatch):
-    monkeypatch.setattr(stage, "refine_passage", lambda stems, sample_rate: stems)
+    monkeypatch.setattr(stage, "refine_passage", lambda stems, **_: stems)
     seconds = iter(np.zeros((600, 3, 100, 1), np.float32))
     with borrow_threads() as threads:
         next(stage.refine(seconds, 100, threads))

@@ -6,6 +6,7 @@ from chisep.arrays import Floats
 from chisep.audio.frames.grid import HOPS_PER_WINDOW
 from chisep.audio.stems.refining.estimates import LONGEST_WINDOW, Basis, Evidence, gather_evidence
 from chisep.audio.stems.refining.network import Weights, corrections, load_weights
+from chisep.audio.stems.refining.owners import spare_owners
 from chisep.audio.stems.refining.rests import spare_rests
 from chisep.audio.stems.refining.transforms import RATE, istft, resample, stft
 
@@ -16,7 +17,7 @@ BUDGETS = (13, 7, 7)
 FAINT = 5e-4
 
 
-def refine_passage(stems: Floats, sample_rate: int) -> Floats:
+def refine_passage(stems: Floats, sample_rate: int, scored: bool = False) -> Floats:
     """Refine ``stems`` (stems, samples, channels) in place, and return them.
 
     Channels are taken in pairs. A soloist is left alone, and so is a stem that is all but silent.
@@ -32,14 +33,14 @@ def refine_passage(stems: Floats, sample_rate: int) -> Floats:
             continue
         low = low[[*sounding, -1]]
         # The rows' corrections sum to zero, so the residual takes what the others give.
-        for row, correction in zip(sounding, correction_of(low), strict=False):
+        for row, correction in zip(sounding, correction_of(low, scored), strict=False):
             change = resample(correction, RATE, sample_rate)[:, : pair.shape[-1]]
             pair[row] += change
             pair[-1] -= change
     return stems
 
 
-def correction_of(stems: Floats) -> Floats:
+def correction_of(stems: Floats, scored: bool = False) -> Floats:
     """Return what to add to ``stems`` (stems, 1 or 2, samples), and a little more at its end."""
     unit = LONGEST_WINDOW // HOPS_PER_WINDOW
     stems = np.pad(stems, [(0, 0), (0, 0), (0, unit - (stems.shape[-1] + 1) % unit + 1)])
@@ -51,7 +52,8 @@ def correction_of(stems: Floats) -> Floats:
     for done, budget in enumerate(BUDGETS):
         evidence, basis = gather_evidence(refined, masked, done, budget)
         refined += step_of(evidence, basis, masked.shape, load_weights())
-    return level * istft(spare_rests(masked, stft(refined - given)))
+    change = spare_rests(masked, stft(refined - given))
+    return level * istft(spare_owners(masked, change) if scored else change)
 
 
 def step_of(evidence: Evidence, basis: Basis, shape: tuple[int, ...], weights: Weights) -> Floats:

@@ -18,17 +18,20 @@ OVERLAP_SECONDS = 1.0
 MOST_THREADED_SIGNALS = 5
 
 
-def refine(blocks: Iterable[Floats], sample_rate: int, threads: Threads) -> Iterator[Floats]:
+def refine(
+    blocks: Iterable[Floats], sample_rate: int, threads: Threads, scored: bool = False
+) -> Iterator[Floats]:
     """Refine blocks of shape (stems, samples, channels), whose last stem is the residual.
 
-    The blocks that come out are cut differently, and sum to the same mix.
+    The blocks that come out are cut differently, and sum to the same mix. If ``scored``, a score
+    has said whose note is whose, and no whole note is moved.
     """
     size, overlap = (round(each * sample_rate) for each in (PASSAGE_SECONDS, OVERLAP_SECONDS))
     blocks = iter(blocks)
     if (first := next(blocks, None)) is None:
         return
     passages = _overlapping(chain([first], blocks), size, overlap)
-    work = partial(refine_passage, sample_rate=sample_rate)
+    work = partial(refine_passage, sample_rate=sample_rate, scored=scored)
     is_small = first.shape[0] * first.shape[2] <= MOST_THREADED_SIGNALS
     yield from _crossfaded(
         threads.map(work, passages) if is_small else map(work, passages), overlap

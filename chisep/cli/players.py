@@ -59,6 +59,9 @@ def print_doubts(players: Sequence[Player]) -> None:
         other = f"be {player['runner_up']} instead" if player["runner_up"] else "not be there"
         say(f"The {player['name']} may {other}.")
     weakest = min(doubtful, key=lambda player: player["confidence"])
-    names = (player["runner_up" if player is weakest else "instrument"] for player in players)
-    if line_up := ",".join(filter(None, names)):
-        say(f"If you know who plays, tell 'chisep separate': --instruments {shlex.quote(line_up)}")
+    heard = [player["instrument"] for player in players]
+    instead = [player["runner_up" if player is weakest else "instrument"] for player in players]
+    say("If you know who plays, tell 'chisep separate', as in:")
+    for names in (heard, instead):
+        if line_up := ",".join(filter(None, names)):
+            say(f"  --instruments {shlex.quote(line_up)}")

@@ -32,6 +32,7 @@ def test_a_close_runner_up_is_named_with_the_line_up_to_try(capsys):
     printed = capsys.readouterr().out
     assert "flute may be oboe" in printed
     assert "viola may be cello" in printed
+    assert "--instruments flute,horn,viola" in printed
     assert "--instruments flute,horn,cello" in printed
 
 

@@ -9,6 +9,7 @@ from chisep.arrays import Floats
 from chisep.audio.frames.blocks import regroup
 from chisep.audio.frames.grid import BINS
 from chisep.audio.frames.stft import Complexes, Stft, on_grid
+from chisep.audio.frames.streams import in_step
 from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.instruments.names import is_singer
@@ -65,15 +66,9 @@ def _divided(
     to_transform, to_subtract = tee(recording.blocks())
     masks = regroup(_masks(hearing, tracks, owners, threads), stft.frames_per_block)
     batches = zip(stft.transform(to_transform), masks, strict=True)
-    mix = np.zeros((0, recording.channels), np.float32)
     sounds = threads.map(lambda batch: stft.synthesise(_apply(*batch, pans, rows)), batches)
-    for parts in stft.join(sounds):
-        while len(mix) < parts.shape[1] and (block := next(to_subtract, None)) is not None:
-            mix = np.concatenate([mix, block])
-        if samples := min(len(mix), parts.shape[1]):
-            residual = mix[:samples] - parts[:, :samples].sum(axis=0)
-            yield np.concatenate([parts[:, :samples], residual[None]])
-        mix = mix[samples:]
+    for mix, parts in in_step([to_subtract, stft.join(sounds)]):
+        yield np.concatenate([parts, (mix - parts.sum(axis=0))[None]])
 
 
 def _masks(

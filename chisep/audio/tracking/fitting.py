@@ -17,15 +17,13 @@ TRADED_WEIGHT = 1.5
 
 
 def fit_players(
-    frames: Frames, start: Profiles, prior: Floats | None = None, shares: Floats | None = None
+    frames: Frames, start: Profiles, prior: Floats | None = None
 ) -> tuple[Profiles, Floats]:
     """Fit the players to ``frames`` by two rounds of expectation-maximisation.
 
-    ``prior`` is as in `assign`. Given ``shares`` (frames, SLOTS, players), they are taken as they
-    are. Returns the players with the shares that they were fitted to.
+    ``prior`` is as in `assign`. Returns the players with the shares (frames, SLOTS, players) that
+    they were fitted to.
     """
-    if shares is not None:
-        return adapt(start, frames, shares), shares
     draft = assign(frames, start, prior, roughly=True)[..., :-1]
     if not len(start.order):
         return start, draft

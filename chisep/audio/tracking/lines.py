@@ -14,7 +14,7 @@ from chisep.audio.hearing.listening import PASSAGE_FRAMES, Hearing
 from chisep.audio.hearing.peaks import SLOTS
 from chisep.audio.instruments.model import Instrument
 from chisep.audio.tracking.fitting import fit_players, follow
-from chisep.audio.tracking.profiles import start_profiles
+from chisep.audio.tracking.profiles import adapt, start_profiles
 from chisep.progress import Progress
 
 # A minute at a time. The margin is longer than most notes, so a line runs on across a join.
@@ -73,8 +73,11 @@ def track(
     """
     pitched = [player for player in players if player.instrument.pitched]
     start = start_profiles([player.instrument for player in pitched])
-    expected = prior.runs(hearing.starts, PASSAGE_FRAMES) if prior else None
-    profiles, _ = fit_players(hearing.passages(), start, expected, sketch)
+    if sketch is None:
+        expected = prior.runs(hearing.starts, PASSAGE_FRAMES) if prior else None
+        profiles, _ = fit_players(hearing.passages(), start, expected)
+    else:
+        profiles = adapt(start, hearing.passages(), sketch)
     with closing(Spool(("f4", (SLOTS, len(pitched) + 1)))) as shares:
         for window, own in hearing.frames.windows(TRACKED_FRAMES, MARGIN_FRAMES):
             first = len(shares) - own.start

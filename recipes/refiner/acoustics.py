@@ -16,7 +16,7 @@ ECHO_SAMPLES = 2 * RATE
 FFT_SIZE = SAMPLES * 5 // 4
 FREQUENCIES = fft.rfftfreq(FFT_SIZE, 1 / RATE).astype(np.float32)
 SOUND_SPEED = 343.0
-STEREO_CHANCE = 0.15
+STEREO_CHANCE = 0.22
 # Some players are far softer than the rest. Without them, the network turns every soft stem up.
 SOFT_CHANCE, SOFT_DRUMS_CHANCE, SOFTEST_DECIBELS = 0.12, 0.6, -16
 

@@ -21,6 +21,8 @@ CHOIR_REGISTERS = (71, 65, 58, 51)
 # The chance that an instrument with real phrases plays one of them.
 PHRASE_CHANCE = {"voice": 0.45, "violin": 0.25, "piano": 0.2}
 OTHER_PHRASE_CHANCE = 0.1
+# That a player takes a long rest, and that all but one do so together.
+REST_CHANCE, SOLO_CHANCE = 0.15, 0.25
 TRANSPOSITIONS = np.arange(-40, 41) / 10
 
 Phrases = dict[str, list[Floats]]
@@ -30,6 +32,28 @@ class Piece(Song):
     """A song in which each player keeps to the register that `home` is set to."""
 
     home = 60.0
+
+    def __init__(self, rng: Generator) -> None:
+        super().__init__(rng)
+        # Composers avoid unisons. Chance alone makes so many that the network would expect them.
+        self.unison_chance = rng.choice([0.1, 0.3, 1])
+        self.taken: list[list[Event]] = [[], []]
+
+    def apart(self, lane: list[Event], passage: int, instrument: str) -> list[Event]:
+        """Move most of the notes that double an earlier player's to another note of the chord."""
+        moved = []
+        for start, end, pitch in lane:
+            others = {
+                each.pitch
+                for each in self.taken[passage]
+                if min(each.end, end) > max(each.start, start) + 0.05
+            }
+            if pitch in others and self.rng.random() > self.unison_chance:
+                tries = (self.pick(pitch, 3, self.chord(start), instrument) for _ in range(6))
+                pitch = next((each for each in tries if each not in others), pitch)
+            moved.append(Event(start, end, pitch))
+        self.taken[passage] += moved
+        return moved
 
     def register(self, instrument: str) -> float:
         return self.home
@@ -98,13 +122,19 @@ def play_ensemble(palette: Palette, phrases: Phrases, rng: Generator) -> tuple[l
             elif names.count(name) > 1:
                 piece.home += 4 if names.index(name) == number else -5
             sounds.append(_play_part(name, piece, palette, tuning, chorale))
-    if rng.random() < 0.35:  # A long rest, so that the network learns to leave one silent.
-        start = rng.integers(-2 * RATE, SAMPLES - RATE)
-        edges = np.array([0, 0.1, 0, 0.1]) + np.repeat([0, rng.uniform(2, 4)], 2)
-        sounds[rng.integers(len(sounds))] *= np.interp(
-            np.arange(SAMPLES), start + RATE * edges, [1, 0, 0, 1]
-        )
-    return names, np.array(sounds)
+    played = np.array(sounds)
+    for player in rng.permutation(len(names))[: rng.binomial(len(names) - 1, REST_CHANCE)]:
+        played[player] *= _long_rest(rng)
+    if rng.random() < SOLO_CHANCE:
+        played[rng.permutation(len(names))[1:]] *= _long_rest(rng)
+    return names, played
+
+
+def _long_rest(rng: Generator) -> np.ndarray:
+    """A gain that silences a player for some seconds, so that the network learns to leave it so."""
+    start = rng.integers(-2 * RATE, SAMPLES - RATE)
+    edges = np.array([0, 0.1, 0, 0.1]) + np.repeat([0, rng.uniform(0.8, 4)], 2)
+    return np.interp(np.arange(SAMPLES), start + RATE * edges, [1, 0, 0, 1])
 
 
 def _play_part(name: str, piece: Piece, palette: Palette, tuning: float, chorale: bool) -> Floats:
@@ -118,11 +148,13 @@ def _play_part(name: str, piece: Piece, palette: Palette, tuning: float, chorale
         ),
     )
     passages = []
-    for _ in range(2):
+    for passage in range(2):
         lanes = [
             [Event(start, min(end, piece.last), pitch) for start, end, pitch in lane]
             for lane in piece.player(name, chorale).lanes
         ]
+        if not INSTRUMENTS[name].chordal:
+            lanes = [piece.apart(lane, passage, name) for lane in lanes]
         played = [performer.play([e for e in lane if e.end > e.start + 0.05]) for lane in lanes]
         passages.append(sum(lane.sound for lane in played))
     sound = piece.join(passages)

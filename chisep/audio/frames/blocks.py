@@ -7,6 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def slices(length: int, size: int) -> list[slice]:
+    """Cut ``range(length)`` into pieces of ``size``, and what is left over."""
+    return [slice(first, min(first + size, length)) for first in range(0, length, size)]
+
+
 def regroup(blocks: Iterable[NDArray[Any]], size: int) -> Iterator[NDArray[Any]]:
     """Yield the rows of ``blocks`` again, ``size`` at a time, and then those left over."""
     waiting: list[NDArray[Any]] = []

@@ -7,6 +7,7 @@ import numpy as np
 
 from chisep.arrays import Floats
 from chisep.audio.frames.stft import Complexes
+from chisep.audio.stems.refining.activity import ACTIVITIES, activity_of
 from chisep.audio.stems.refining.cells import Cells, choose_cells
 from chisep.audio.stems.refining.locking import Fit, carriers
 from chisep.audio.stems.refining.transforms import (
@@ -35,7 +36,7 @@ JOINT_ROUNDS = 2
 UNLOCKED = 0.1
 # The frames around a cell at which the network is told its stem's level, and its share.
 LEVEL_LAGS, SHARE_LAGS = (-3, 0, 3), (-6, -2, 0, 2, 6)
-ESTIMATES, CONTEXT = 15, 25
+ESTIMATES, CONTEXT = 15, 25 + ACTIVITIES
 
 
 class Evidence(NamedTuple):
@@ -113,6 +114,7 @@ def gather_evidence(
         2 * cells.read(clarity)[0] - 1,
         np.full(len(cells.bin), np.log(len(stems) / 4)),
         np.full(len(cells.bin), rounds),
+        *activity_of(masked)[:, cells.stem, cells.frame],
         *_surroundings(mix, cells, basis),
     ]
     return Evidence(cells, basis.align(estimates), np.array(context, np.float32)), basis

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from chisep.arrays import Floats
+from chisep.audio.frames.blocks import slices
 from chisep.audio.frames.stft import Complexes
 from chisep.audio.hearing.pitch import rectify
 from chisep.audio.stems.refining.cells import Indices, Links, link_cells
@@ -89,7 +90,7 @@ def run_network(features: Floats, links: Links, loudness: Floats, weights: Weigh
     """
     count, width = features.shape[1], len(weights["out"])
     half = width // 2
-    batches = [slice(i, min(i + BATCH_CELLS, count)) for i in range(0, count, BATCH_CELLS)]
+    batches = slices(count, BATCH_CELLS)
     # The last row stays zero, and stands for every neighbour that was not chosen.
     state, following = np.zeros((2, count + 1, width), np.float32)
     for batch in batches:

@@ -80,7 +80,7 @@ def over_time(weights: Floats, values: NDArray[Any]) -> NDArray[Any]:
     return (weights @ np.ascontiguousarray(values).view(np.float32)).view(values.dtype)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=12)
 def fading(length: int, reach: float, step: int = 1) -> Floats:
     """Weights (length / step, length) that sum to 1 and fall by ``1 / e`` in ``reach`` places."""
     distance = abs(np.arange(0, length, step)[:, None] - np.arange(length)) / reach

@@ -76,8 +76,9 @@ class Song:
     def melody(self, instrument: str, chorale: bool) -> list[Event]:
         rng = self.rng
         styles = [[1, 1, 1, 2, 0.5], [1, 2, 2, 3], [0.5, 0.5, 1, 2], [0.25, 0.5, 0.5, 1]]
+        styles.append([0.25, 0.25, 0.5, 0.5, 2])
         lengths = styles[0 if chorale else rng.integers(len(styles))]
-        held = rng.choice([1, 1, 1, 0.9, 0.6])
+        held = rng.choice([1, 1, 1, 0.9, 0.6, 0.45])
         home = pitch = self.register(instrument)
         events = []
         for start, end in self.rhythm(lengths, rng.choice([0.02, 0.1, 0.3]), longest=1.6):

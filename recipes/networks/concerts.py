@@ -46,6 +46,8 @@ SOFTNESS = dict.fromkeys(STRINGS, (1200, 3500, 2.5)) | dict.fromkeys(BRASS, (600
 SOFTNESS |= {"saxophone": (300, 1000, 3.6), "trombone": (900, 2000, 1.5)}
 SOFTNESS |= {"flute": (1000, 2200, 1.5), "clarinet": (900, 2200, 2)}
 OTHERS_SOFTNESS = (1000, 3000, 1.5)
+# No library has a euphonium, and no phrase a viola. A smaller tuba and a larger violin stand in.
+EUPHONIUM_CHANCE, EUPHONIUM_SEMITONES, VIOLA_SEMITONES = 0.35, 7, 4.5
 
 FFT_SIZE = 2**17  # Holds a scene and 3 s of echo.
 FREQUENCIES = fft.rfftfreq(FFT_SIZE, 1 / RATE).astype(np.float32)
@@ -120,13 +122,13 @@ def line_up(rng: Generator) -> tuple[list[str], bool]:
 
     melodic = [*ORCHESTRAL, "saxophone", "voice"]
     scenes = [
-        (0.30, some(melodic, 1, 2, 2, 2, 3, 4, 4, 5), False),
+        (0.25, some(melodic, 1, 2, 2, 2, 3, 4, 4, 5), False),
         (0.12, some(STRINGS, 2, 3, 4, 4, 5), False),
         (0.09, some(BRASS, 2, 3, 4, 4), False),
         (0.12, some(WINDS, 2, 3, 4, 4), False),
         (0.05, some(["voice"], 2, 3, 4, 4), False),
         (
-            0.14,
+            0.19,
             [*some(["piano"] * 6 + ["guitar"], 1), *some([*melodic, "voice"], 0, 1, 1, 2, 2, 3)],
             False,
         ),
@@ -141,8 +143,7 @@ def line_up(rng: Generator) -> tuple[list[str], bool]:
     return scenes[rng.choice(len(scenes), p=[chance for chance, *_ in scenes])][1:]
 
 
-def excerpt(phrase: Lane, rng: Generator) -> Lane:
-    semitones = rng.normal(0, 1.5)
+def excerpt(phrase: Lane, semitones: float, rng: Generator) -> Lane:
     speed = 2 ** (semitones / 12)
     first = rng.uniform(0, max(len(phrase.sound) - SAMPLES * speed, 0))
     positions = first + speed * np.arange(SAMPLES)
@@ -152,11 +153,16 @@ def excerpt(phrase: Lane, rng: Generator) -> Lane:
 
 
 def play(name: str, song: Song, chorale: bool, tuning: float, sources: Sources) -> list[Lane]:
-    rng, phrases = song.rng, sources.phrases.get(name, [])
+    rng = song.rng
+    model, lower = ("violin", VIOLA_SEMITONES) if name == "viola" else (name, 0)
+    phrases = sources.phrases.get(model, [])
     if phrases and rng.random() < min(0.04 * len(phrases), 0.45):
-        return [excerpt(phrases[rng.integers(len(phrases))], rng)]
-    performer = Performer(name, sources.palette, tuning, rng)
-    lanes = [performer.play(events) for events in song.player(name, chorale).lanes]
+        return [excerpt(phrases[rng.integers(len(phrases))], rng.normal(-lower, 1.2), rng)]
+    performer, compass = Performer(name, sources.palette, tuning, rng), name
+    if name == "tuba" and rng.random() < EUPHONIUM_CHANCE:
+        performer.transposition += EUPHONIUM_SEMITONES
+        compass = "trombone"
+    lanes = [performer.play(events) for events in song.player(compass, chorale).lanes]
     if name == "guitar" and rng.random() < 0.3:
         added = overdrive(np.array([lane.sound for lane in lanes]), rng)
         lanes.append(Lane(added, np.full_like(lanes[0].pitch, np.nan)))
@@ -172,7 +178,7 @@ def tone(name: str, rng: Generator) -> Floats:
     decibels += rng.uniform(0.5, 2.5) * (wander(rng, 90, 12) + 0.7 * wander(rng, 90, 3))
     decibels = np.interp(OCTAVES, np.arange(90) / 10, decibels)
     if name in STRINGS:
-        decibels += rng.uniform(0, 3) * wander(rng, len(FREQUENCIES), 500)
+        decibels += rng.uniform(1, 5) * wander(rng, len(FREQUENCIES), 500)
     gains = np.exp(decibels.astype(np.float32) * np.float32(np.log(10) / 20))
     return gains * (1 + (FREQUENCIES / np.float32(corner)) ** 2) ** (-softness / 2)
 
@@ -183,7 +189,7 @@ class Hall:
     def __init__(self, rooms: list[Floats], rng: Generator) -> None:
         self.rng, self.seconds = rng, np.exp(rng.uniform(np.log(0.3), np.log(2.2)))
         self.measured = rooms[rng.integers(len(rooms))] if rng.random() < 0.5 else None
-        self.wetness = 10 ** (rng.uniform(*((-25, -8) if rng.random() < 0.45 else (-8, 4))) / 20)
+        self.wetness = 10 ** (rng.uniform(*((-25, -6) if rng.random() < 0.35 else (-6, 10))) / 20)
 
     def response(self) -> np.ndarray:
         rng = self.rng

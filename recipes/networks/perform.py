@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import fft
+from scipy import fft, signal
 
 from chisep.arrays import Floats
-from chisep.audio.frames.grid import HOP_SECONDS
+from chisep.audio.frames.grid import HOP_SECONDS, hertz
 from recipes.networks.compose import LEAD_IN_SECONDS, SECONDS, Event, Player, Stroke
 from recipes.networks.palette import INSTRUMENTS, OVERSAMPLING, RATE, Library, Palette
 
@@ -18,8 +18,14 @@ FREQUENCIES = fft.rfftfreq(FFT_SIZE, 1 / RATE).astype(np.float32)
 OCTAVES = np.log2(np.maximum(FREQUENCIES, 20) / 20)
 
 # The deepest vibrato each instrument is given, in semitones. The rest play nearly straight.
-VIBRATO = {"violin": 0.3, "viola": 0.27, "cello": 0.25, "double-bass": 0.15, "voice": 0.6}
-VIBRATO |= {"flute": 0.1, "oboe": 0.08, "saxophone": 0.14, "bassoon": 0.06, "trumpet": 0.05}
+VIBRATO = {"violin": 0.38, "viola": 0.33, "cello": 0.3, "double-bass": 0.18, "voice": 0.7}
+VIBRATO |= {"flute": 0.12, "oboe": 0.12, "saxophone": 0.16, "bassoon": 0.1, "trumpet": 0.07}
+# A wind player's vibrato is mostly one of breath: its deepest swing of level, in nepers.
+TREMOLO = {"flute": 0.25, "oboe": 0.22, "bassoon": 0.18, "saxophone": 0.1, "trumpet": 0.06}
+# As a note swells, its upper harmonics grow faster than its lower ones, by this power of the level.
+BRIGHTENING = dict.fromkeys(("trumpet", "horn", "trombone", "tuba"), 1.2)
+BRIGHTENING |= {"flute": 0.9, "clarinet": 0.8, "saxophone": 0.7, "oboe": 0.5, "bassoon": 0.5}
+OTHERS_BRIGHTENING = 0.3
 GLIDE_SECONDS = {"voice": 0.09, "violin": 0.02, "viola": 0.02, "cello": 0.02, "trombone": 0.03}
 PLUCKED = ("bass-guitar", "sitar", "banjo", "koto")
 
@@ -61,22 +67,49 @@ class Performer:
         self.tuning = tuning + rng.normal(0, 0.05)
         # Playing every sample transposed moves the formants: another instrument of the kind.
         self.transposition = rng.normal(0, 1.1)
-        self.vibrato = VIBRATO.get(instrument, 0.02) * rng.random() * (rng.random() < 0.8)
+        warmth = rng.uniform(0.1, 1) * (rng.random() < 0.85)
+        self.vibrato = VIBRATO.get(instrument, 0.02) * warmth
+        self.tremolo = TREMOLO.get(instrument, 0) * warmth
+        self.brightening = BRIGHTENING.get(instrument, OTHERS_BRIGHTENING) * rng.uniform(0.5, 1.5)
         self.vibrato_hertz = rng.uniform(4.5, 6.8)
         self.glide = GLIDE_SECONDS.get(instrument, 0.006) * rng.uniform(0.3, 1.5)
         self.slurs = rng.choice([0.1, 0.5, 0.9])
+        # Libraries start their notes gently. In music, many are begun at full strength.
+        self.accents = rng.choice([0, 0.3, 0.8])
 
-    def bend(self, steps: int, interval: float) -> Floats:
-        """Semitones off the written pitch, at one step a millisecond."""
+    def wave(self, steps: int) -> Floats:
+        """The course of a note's vibrato, from -1 to 1, at one step a millisecond."""
         rng, time = self.rng, np.arange(steps) / 1000
+        cycles = self.vibrato_hertz * time + rng.random() + 0.1 * wander(rng, steps, 300)
+        return np.sin(2 * np.pi * cycles) * np.minimum(time / rng.uniform(0.02, 0.4), 1)
+
+    def bend(self, wave: Floats, interval: float) -> Floats:
+        """Semitones off the written pitch."""
+        rng, steps = self.rng, len(wave)
         if self.struck:
             return np.full(steps, rng.normal(0, 0.02))
-        cycle = (
-            2 * np.pi * (self.vibrato_hertz * time + rng.random() + 0.1 * wander(rng, steps, 300))
-        )
-        bend = self.vibrato * np.sin(cycle) * np.minimum(time / rng.uniform(0.02, 0.4), 1)
-        bend += wander(rng, steps, 150) * (0.2 if self.sings else 0.025) + rng.normal(0, 0.07)
-        return bend - np.clip(interval, -4, 4) * np.exp(-time / self.glide)
+        bend = self.vibrato * wave + rng.normal(0, 0.07)
+        bend += wander(rng, steps, 150) * (0.2 if self.sings else 0.025)
+        return bend - np.clip(interval, -4, 4) * np.exp(-np.arange(steps) / 1000 / self.glide)
+
+    def swell(self, wave: Floats, faded_in: bool) -> Floats:
+        """The level at which a held note is blown, bowed or sung."""
+        rng, time = self.rng, np.arange(len(wave))
+        course = 0.2 * wander(rng, len(time), 400) + self.tremolo * wave
+        course += rng.normal(-0.1, 0.4) * (time / len(time) - 0.5)
+        return np.exp(course) * (np.minimum((time + 1) / rng.uniform(15, 60), 1) if faded_in else 1)
+
+    def shaped(self, sound: Floats, level: Floats, pitch: float) -> Floats:
+        """Give ``sound`` a ``level``, which its upper harmonics follow more steeply."""
+
+        def by_sample(gain: Floats) -> Floats:
+            return np.repeat(gain.astype(np.float32), RATE // 1000)[: len(sound)]
+
+        if self.struck:
+            return sound * by_sample(level)
+        pole = np.float32(np.exp(-2 * np.pi * max(2 * hertz(pitch), 400) / RATE))
+        low = signal.lfilter([1 - pole], [np.float32(1), -pole], sound)
+        return by_sample(level) * (low + (sound - low) * by_sample(level**self.brightening))
 
     def play(self, events: list[Event]) -> Lane:
         rng, library = self.rng, self.library
@@ -94,21 +127,22 @@ class Performer:
             held = round(1000 * (event.end - event.start))
             release = round(rng.uniform(20, 120))
             time = np.arange(held + release)
-            pitch = event.pitch + self.tuning + self.bend(len(time), interval)
+            wave = self.wave(len(time))
+            pitch = event.pitch + self.tuning + self.bend(wave, interval)
             speed = OVERSAMPLING * 2 ** ((pitch - library.pitches[choice]) / 12)
             source = library.sounds[choice]
             spare = max(len(source) - speed.sum() * RATE / 1000, 0)
-            skipped = spare * rng.uniform(0.2, 0.8) if slurred else 0
+            faded_in = slurred or (not self.struck and rng.random() < self.accents)
+            skipped = spare * rng.uniform(0.2, 0.8) if faded_in else 0
             sound = read_at(source, skipped + np.cumsum(np.repeat(speed, RATE // 1000)))
             sounded = len(sound) * 1000 // RATE
             held = min(held, sounded - 20)
-            gain = np.exp(-4 * np.maximum(time - held, 0) / release + rng.normal(0, 0.25))
-            gain *= np.clip((sounded - time) / 20, 0, 1)
+            level = np.exp(-4 * np.maximum(time - held, 0) / release + rng.normal(0, 0.25))
+            level *= np.clip((sounded - time) / 20, 0, 1)
             if not self.struck:
-                gain *= np.exp(0.2 * wander(rng, len(time), 400))
-                gain *= np.minimum((time + 1) / rng.uniform(15, 60), 1) if slurred else 1
+                level *= self.swell(wave, faded_in)
             first = max(round((event.start + LEAD_IN_SECONDS + rng.normal(0, 0.015)) * RATE), 0)
-            add_at(lane.sound, sound * np.repeat(gain, RATE // 1000)[: len(sound)], first)
+            add_at(lane.sound, self.shaped(sound, level, event.pitch), first)
             hops = np.arange(
                 -(-first // HOP), min((first + held * RATE // 1000) // HOP + 1, len(lane.pitch))
             )

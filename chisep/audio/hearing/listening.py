@@ -59,11 +59,12 @@ def listen(spectrogram: Spectrogram, threads: Threads, progress: Progress) -> It
             progress("Listening", len(frames) * spectrogram.hop / spectrogram.duration)
         level = np.concatenate(levels)
         pause = pause_level(level)
-        starts = _passage_starts(level >= pause)
+        starts = passage_starts(level >= pause)
         yield Hearing(frames, pause, spectrogram.hop, spectrogram.duration, starts)
 
 
-def _passage_starts(loud: np.ndarray) -> tuple[int, ...]:
+def passage_starts(loud: np.ndarray) -> tuple[int, ...]:
+    """Spread the passages over those parts of a recording that have ``loud`` frames."""
     starts = np.arange(0, len(loud), PASSAGE_FRAMES)
     starts = starts[np.logical_or.reduceat(loud, starts)]
     if len(starts) > PASSAGES:

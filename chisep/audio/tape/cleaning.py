@@ -15,7 +15,7 @@ from chisep.audio.frames.stft import Stft
 from chisep.audio.frames.streams import Derived, in_step
 from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.candidates import FRAME, Frames
-from chisep.audio.hearing.listening import Hearing, listen
+from chisep.audio.hearing.listening import Hearing, listen, passage_starts
 from chisep.audio.hearing.pauses import pause_level
 from chisep.audio.instruments.names import is_singer
 from chisep.audio.io import Recording
@@ -74,8 +74,11 @@ def hear_the_music(
             for block, mask in _cleaned(hearing.frames, left_out, bursts):
                 frames.append(block)
                 masks.append(mask)
-            pause = max(pause_level(musicality.level * ~left_out), 2 * SILENCE)
-            hearing, music = hearing._replace(frames=frames, pause=pause), _masked(music, masks)
+            level = musicality.level * ~left_out
+            pause = max(pause_level(level), 2 * SILENCE)
+            starts = passage_starts(level >= pause) or hearing.starts
+            hearing = hearing._replace(frames=frames, pause=pause, starts=starts)
+            music = _masked(music, masks)
         yield Tape(recording, music, hearing)
 
 

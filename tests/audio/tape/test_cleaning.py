@@ -98,6 +98,12 @@ def test_applause_names_nobody_and_goes_to_the_residual(music, line_up):
     assert check_left_out(clapping(4), music, line_up) == sorted(TRIO)
 
 
+def test_the_players_are_counted_on_the_music_and_not_on_the_applause(music):
+    recording = open_recording(np.r_[clapping(9), music], sample_rate=RATE)
+    with borrow_threads() as threads, hear_the_music(recording, None, threads, no_progress) as tape:
+        assert min(tape.hearing.starts) * tape.hearing.hop > 7
+
+
 def test_a_drummer_alone_is_no_applause(samples_folder):
     congas = read(samples_folder / "sounds" / "takes" / "congas" / "1.ogg")
     recording = open_recording(congas, sample_rate=RATE)

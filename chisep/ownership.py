@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Collection
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -17,6 +18,14 @@ def file_hash(path: Path) -> str:
     """Return the SHA-256 of a file, as ``sha256sum`` prints it."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_hashes(folder: Path, names: Collection[str]) -> dict[str, str]:
+    """Return the `file_hash` of each of some files, worked out side by side."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor() as pool:
+        return dict(zip(names, pool.map(file_hash, map(folder.joinpath, names)), strict=True))
 
 
 def document_hash(document: Document, seal: str) -> str:

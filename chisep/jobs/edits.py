@@ -7,7 +7,7 @@ import numpy as np
 
 from chisep.audio.io import open_recording
 from chisep.errors import ChisepError
-from chisep.ownership import RESULT_FILE, Document, document_hash, file_hash
+from chisep.ownership import RESULT_FILE, Document, document_hash, file_hashes
 
 # A result without hashes: copying a folder spreads its times, and samples are rounded.
 _COPYING_SECONDS = 2.0
@@ -26,7 +26,7 @@ def listed_files(folder: Path, document: Document) -> list[str]:
 
 def untouched_files(folder: Path, document: Document) -> dict[str, str]:
     """Return the hash of each listed file that nobody has edited, ``result.json`` included."""
-    hashes = {name: file_hash(folder / name) for name in listed_files(folder, document)}
+    hashes = file_hashes(folder, listed_files(folder, document))
     hashes[RESULT_FILE] = document_hash(document, "sha256")
     if "sha256" in document:
         written = _mapping(document, "sha256")

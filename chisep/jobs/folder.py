@@ -15,7 +15,15 @@ from chisep.atomic import DRAFT_PREFIX, DRAFT_SUFFIX, atomic_write, explain_writ
 from chisep.audio.io.writing import is_signed
 from chisep.errors import ChisepError, ChisepWarning
 from chisep.jobs.edits import listed_files, untouched_files
-from chisep.ownership import RESULT_FILE, Document, document_hash, file_hash, read_json, set_aside
+from chisep.ownership import (
+    RESULT_FILE,
+    Document,
+    document_hash,
+    file_hash,
+    file_hashes,
+    read_json,
+    set_aside,
+)
 
 _RESULT_OPENING = b'{\n  "format_version": 1,\n  "chisep_version"'
 
@@ -68,10 +76,8 @@ class Draft:
 
     def write_document(self, document: Document) -> None:
         """Write ``result.json``, after entering the files written so far."""
-        paths = [self.path / name for name in self._names()]
-        document["files"] = {path.name: path.stat().st_size for path in paths}
-        with ThreadPoolExecutor() as pool:
-            hashes = dict(zip(document["files"], pool.map(file_hash, paths), strict=True))
+        document["files"] = {name: (self.path / name).stat().st_size for name in self._names()}
+        hashes = file_hashes(self.path, document["files"])
         kept = self._staying(document)
         document["kept"] = {name: (self._folder / name).stat().st_size for name in kept}
         hashes |= {name: value for name, value in kept.items() if value}

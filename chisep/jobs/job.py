@@ -15,7 +15,6 @@ from chisep.audio.io.formats import choose_format
 from chisep.audio.io.recording import check_excerpt, check_track
 from chisep.audio.pipeline import ANALYSIS_SHARE, Analysis, analyse
 from chisep.audio.scores.notation import Score
-from chisep.audio.scores.reading import read_score
 from chisep.bank import Bank
 from chisep.errors import ChisepWarning
 from chisep.jobs.folder import Document, Draft, draft_result, is_complete, read_result
@@ -151,8 +150,12 @@ def plan_job(
     check_track(track)
     bank = load_bank(banks)
     line_up = None if instruments is None else resolve_line_up(instruments, bank.names)
-    written = None if score is None else read_score(score, bank.names, line_up)
-    line_up = written.instruments if written else line_up
+    written = None
+    if score is not None:
+        from chisep.audio.scores.reading import read_score
+
+        written = read_score(score, bank.names, line_up)
+        line_up = written.instruments
     selection = Selection.parse(two_stems, only, bank.names)
     if line_up:
         remedy = "Choose among these parts of the score." if written else "Add it to --instruments."

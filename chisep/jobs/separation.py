@@ -21,7 +21,7 @@ from chisep.bank import check_name
 from chisep.errors import UsageError
 from chisep.jobs.folder import draft_result
 from chisep.jobs.result import MIDI_FILE, Meter, Origin, Settings, write_result
-from chisep.progress import Progress, no_progress, portion
+from chisep.progress import Progress, checked_progress, portion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,7 +163,7 @@ def separate(
     recording = open_recording(
         source, sample_rate=sample_rate, start=start, duration=duration, track=track
     )
-    loaded, progress = load_bank(bank), progress or no_progress
+    loaded, progress = load_bank(bank), checked_progress(progress)
     line_up = None if instruments is None else resolve_line_up(instruments, loaded.names)
     written = None if score is None else read_score(score, loaded.names, line_up)
     analysing = portion(progress, 0, ANALYSIS_SHARE)
@@ -214,5 +214,5 @@ def detect(
     recording = open_recording(
         source, sample_rate=sample_rate, start=start, duration=duration, track=track
     )
-    with analyse(recording, load_bank(bank), None, progress or no_progress) as analysis:
+    with analyse(recording, load_bank(bank), None, checked_progress(progress)) as analysis:
         return analysis.detection

@@ -15,7 +15,7 @@ from chisep.errors import ChisepError, ChisepWarning, UsageError
 from chisep.jobs.listing import list_folder, list_tree
 from chisep.jobs.songs import find_songs, judge_layout, stems_by_instrument
 from chisep.jobs.stem_names import words
-from chisep.progress import Progress, no_progress
+from chisep.progress import Progress, checked_progress
 
 Layout = Literal["instruments", "songs"]
 
@@ -82,7 +82,7 @@ def train(
     else:
         recordings = _open_named(takes, sample_rate)
     models = _models_by_name(model, list(recordings))
-    return learn_bank(recordings, models=models, seed=seed, progress=progress or no_progress)
+    return learn_bank(recordings, models=models, seed=seed, progress=checked_progress(progress))
 
 
 def _models_by_name(

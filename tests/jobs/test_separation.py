@@ -122,3 +122,8 @@ def test_a_wrong_argument_of_save_is_a_usage_error(tmp_path, wrong):
     result = chisep.separate(np.zeros(800), sample_rate=8000)
     with pytest.raises(chisep.UsageError):
         result.save(**{"folder": tmp_path} | wrong)
+
+
+def test_progress_that_cannot_be_called_is_refused():
+    with pytest.raises(chisep.UsageError, match="progress is a function"):
+        chisep.detect(np.zeros(16000), sample_rate=16000, progress=True)

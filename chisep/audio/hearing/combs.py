@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chisep.arrays import Floats
+from chisep.audio.frames.blocks import slices
 from chisep.audio.frames.grid import BIN_HERTZ, BINS, HARMONICS, hertz
 
 # A harmonic's half-width in bins: the window's own, and vibrato's, which grows with frequency.
@@ -43,8 +44,7 @@ def draw_notes(pitch: Floats, partials: Floats, shares: Floats) -> Notes:
     likely = shares.sum(axis=-1) > LEAST_LIKELY
     pitch, partials = pitch[likely], partials[likely].astype(np.float32)
     power = np.empty((len(pitch), BINS), np.float32)
-    for first in range(0, len(pitch), NOTES_AT_ONCE):
-        rows = slice(first, first + NOTES_AT_ONCE)
+    for rows in slices(len(pitch), NOTES_AT_ONCE):
         power[rows] = _combs(pitch[rows], partials[rows])
     return Notes(np.nonzero(likely)[0], pitch, shares[likely], power)
 

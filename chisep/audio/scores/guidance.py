@@ -45,25 +45,22 @@ class Guide(NamedTuple):
     ----------
     hearing : Hearing
         With the notes that went unheard.
-    prior : Spool or None
+    prior : Spool
         For `track`: each note's log-odds for each pitched player, (SLOTS, players) a frame.
     written : dict of Player to ndarray of NOTE
         Each pitched player's notes, with starts and ends in frames.
     """
 
     hearing: Hearing
-    prior: Spool | None
+    prior: Spool
     written: dict[Player, Notes]
 
 
 @contextmanager
 def follow_score(
-    hearing: Hearing, players: Sequence[Player], score: Score | None, progress: Progress
+    hearing: Hearing, players: Sequence[Player], score: Score, progress: Progress
 ) -> Iterator[Guide]:
-    """Align ``score``, whose parts are the named ``players``. Without one, change nothing."""
-    if score is None:
-        yield Guide(hearing, None, {})
-        return
+    """Align ``score``, whose parts are the named ``players``."""
     progress("Aligning the score", 0)
     alignment = align(hearing, score)
     parts = dict(zip((each for each in players if each.name), alignment.parts, strict=True))

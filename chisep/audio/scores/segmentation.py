@@ -24,7 +24,7 @@ def follow_line(evidence: Floats) -> Keys:
     totals = np.pad(evidence, ((0, 0), (1, 0)), constant_values=LINE_REST)
     before = np.zeros_like(totals[0])
     for row in totals:
-        row += np.maximum(before, before.max() - LINE_CHANGE)
+        row += np.maximum(before, before[before.argmax()] - LINE_CHANGE)  # Quicker than max.
         before = row
     best = totals.argmax(axis=1).tolist()
     stays = totals >= totals.max(axis=1, keepdims=True) - LINE_CHANGE

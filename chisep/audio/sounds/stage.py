@@ -17,7 +17,6 @@ from chisep.audio.instruments.model import Instrument
 from chisep.audio.instruments.spectra import Sound
 from chisep.audio.io import Recording
 from chisep.audio.lineup.detection import ActiveSet, Detection
-from chisep.audio.scores.notation import Score
 from chisep.audio.sounds.activity import measure_activity
 from chisep.audio.sounds.batches import Batches, cut_into_batches
 from chisep.audio.sounds.parts import describe_sounds
@@ -48,20 +47,6 @@ class Sounds(NamedTuple):
     stems: Callable[[], Iterator[Floats]]
     music: Recording | None
     players: list[str] | None
-
-
-def wants_sounds(
-    sounds: Mapping[str, Sound], names: Sequence[str] | None, score: Score | None
-) -> bool:
-    """Whether the line-up holds any of ``sounds`` or, if it is not given, might."""
-    given = score.instruments if score else names
-    wanted = [name for name in sounds if not given or name in given]
-    if score and wanted:
-        raise UsageError(
-            f"{wanted[0]} was learned as spectra, which cannot follow a score. Leave out --score, "
-            "or train it again with --model notes."
-        )
-    return bool(wanted)
 
 
 @contextmanager

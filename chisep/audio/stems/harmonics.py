@@ -35,12 +35,11 @@ def corrected_partials(frames: Frames, shares: Floats, players: Sequence[Instrum
     ----------
     frames : ndarray of FRAME
     shares : ndarray of shape (frames, SLOTS, players)
+        Notes that nobody has a share of are left as they are.
     players : sequence of Instrument
-        A singer's notes are left as they are, since their harmonics follow the vowel.
     """
     partials = frames["partials"].astype(np.float32)
     shapes = np.array([each.harmonics for each in players])
-    shares = shares * np.array([each.known_name != "voice" for each in players], np.float32)
     share = shares.max(axis=-1, initial=0)
     if not (owned := share > OWNING_SHARE).any():
         return partials

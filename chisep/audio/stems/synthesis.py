@@ -12,7 +12,6 @@ from chisep.audio.frames.stft import Complexes, Stft, on_grid
 from chisep.audio.frames.streams import in_step
 from chisep.audio.frames.threads import Threads
 from chisep.audio.hearing.listening import Hearing
-from chisep.audio.instruments.names import is_singer
 from chisep.audio.io import Recording
 from chisep.audio.lineup.detection import Part
 from chisep.audio.stems.consonants import with_consonants
@@ -77,10 +76,10 @@ def _masks(
     windows = (
         each.windows(BATCH_FRAMES, MARGIN_FRAMES) for each in (hearing.frames, tracks.shares)
     )
-    singers = [row for row, player in enumerate(owners) if is_singer(player.name or "")]
+    singers = [row for row, player in enumerate(owners) if player.name and player.sings]
     drummed = any(player.instrument.struck for player in owners if not player.instrument.pitched)
     for (frames, own), (shares, _) in zip(*windows, strict=True):
-        masks = soft_masks(frames, shares, [player.instrument for player in owners], threads)
+        masks = soft_masks(frames, shares, owners, threads)
         # Beside a hi-hat there is no telling whose a hiss is.
         yield (with_consonants(masks, frames, singers) if singers and not drummed else masks)[own]
 

@@ -47,10 +47,11 @@ def expectations(evidence: Weights, moves: Weights) -> Weights:
     both_evidence = np.stack([evidence, evidence[::-1]], axis=1)
     both_moves = np.stack([moves, moves[::-1].swapaxes(1, 2)], axis=1)
     carried = np.ones_like(both_evidence)
-    for frame, move in enumerate(both_moves):
-        np.matmul(carried[frame] * both_evidence[frame], move, out=carried[frame + 1])
+    steps = zip(carried[:-1], both_evidence[:-1], both_moves, carried[1:], strict=True)
+    for frame, (before, heard, move, after) in enumerate(steps):
+        np.matmul(before * heard, move, after)
         if frame % RESCALE_EVERY == 0:
-            carried[frame + 1] /= carried[frame + 1].sum(axis=-1, keepdims=True)
+            after /= after.sum(axis=-1, keepdims=True)
     carried /= carried.sum(axis=-1, keepdims=True)
     expected = carried[:, 0] * carried[::-1, 1]
     return expected / expected.sum(axis=-1, keepdims=True)

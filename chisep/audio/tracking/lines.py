@@ -13,6 +13,7 @@ from chisep.audio.hearing.candidates import Frames
 from chisep.audio.hearing.listening import PASSAGE_FRAMES, Hearing
 from chisep.audio.hearing.peaks import SLOTS
 from chisep.audio.instruments.model import Instrument
+from chisep.audio.instruments.names import is_singer
 from chisep.audio.tracking.fitting import fit_players, follow
 from chisep.audio.tracking.profiles import adapt, start_profiles
 from chisep.progress import Progress
@@ -27,6 +28,10 @@ class Player:
 
     instrument: Instrument
     name: str | None = None
+
+    @property
+    def sings(self) -> bool:
+        return is_singer(self.name or self.instrument.known_name)
 
 
 class Line(NamedTuple):

@@ -246,7 +246,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="the folder that holds the palette")
     parser.add_argument("rooms", type=Path, help="impulse responses, as FLAC")
     parser.add_argument("phrases", type=Path, help="one folder of solo playing per instrument")
-    parser.add_argument("--scenes", type=int, default=5500)
+    parser.add_argument("--scenes", type=int, default=6000)
     args = parser.parse_args()
     sources = load_sources(args.work, args.rooms, args.phrases)
     for first in range(0, args.scenes, SCENES_PER_FILE):

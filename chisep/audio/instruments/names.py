@@ -38,6 +38,7 @@ _ALIASES = {
     ),
     "trombone": ("tbn",),
     "trumpet": ("tpt",),
+    "tuba": ("euphonium",),
     "vibraphone": ("vibes",),
     "viola": ("vla",),
     "violin": ("fiddle", "vln", "vn"),

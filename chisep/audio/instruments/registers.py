@@ -1,5 +1,6 @@
-"""Saxophones and voices come in sizes, and one player keeps to one size's register."""
+"""Saxophones, tubas and voices come in sizes, and one player keeps to one size's register."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,11 +10,15 @@ from chisep.audio.instruments.model import SEMITONES, Instrument
 
 
 class Size(NamedTuple):
-    """The lowest and highest MIDI pitch in ordinary use, and the share of players of this size."""
+    """The lowest and highest MIDI pitch in ordinary use, and the share of players of this size.
+
+    A size that no bank was trained on borrows the timbre of the instrument that it is ``heard_as``.
+    """
 
     low: int
     high: int
     share: float
+    heard_as: str | None = None
 
 
 SIZES = {
@@ -23,6 +28,8 @@ SIZES = {
         "tenor": Size(44, 75, 0.35),
         "baritone": Size(36, 68, 0.1),
     },
+    # No library has a euphonium. Its bore is conical like a horn's, in the same register.
+    "tuba": {"bass": Size(26, 62, 0.7), "euphonium": Size(40, 71, 0.3, heard_as="horn")},
     "voice": {
         "soprano": Size(59, 81, 0.25),
         "alto": Size(53, 75, 0.25),
@@ -32,10 +39,11 @@ SIZES = {
 }
 
 
-def sizes_of(instrument: Instrument) -> dict[Instrument, float]:
+def sizes_of(instrument: Instrument, others: Sequence[Instrument]) -> dict[Instrument, float]:
     """Return the instrument in each of its sizes, with their shares. Most have only one."""
     sizes = {}
-    for low, high, share in SIZES.get(instrument.known_name, {}).values():
+    for low, high, share, heard_as in SIZES.get(instrument.known_name, {}).values():
         register = np.maximum(np.minimum(SEMITONES - low, high - SEMITONES) + 1, 0)
-        sizes[replace(instrument, register=register)] = share
+        model = next((each for each in others if each.known_name == heard_as), instrument)
+        sizes[replace(model, register=register)] = share
     return sizes or {instrument: 1.0}

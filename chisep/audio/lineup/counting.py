@@ -3,26 +3,29 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from chisep.arrays import Floats
 from chisep.audio.hearing.candidates import Frames, audibility
+from chisep.audio.hearing.pitch import sigmoid
 
 # The tracker's cost doubles with each player, and a frame holds only eight notes.
 MOST_LINES = 7
-# Notes quieter than this, relative to the music, count less and less; one counts from this weight.
-FAINT, COUNTED = 0.05, 0.55
-# A number of notes must last for most of this many frames, longer than legato's overlap.
-STEADY_FRAMES = 9
-# Echoes and slips add a note in under this share of the frames that have one fewer. Beside an
+# Notes quieter than this, relative to the music, count less and less.
+FAINT = 0.04
+# A note counts half at this probability, and fully or not at all a few times this far from it.
+COUNTED, COUNTED_WIDTH = 0.45, 0.05
+# Echoes and slips add a second note in under this share of the frames that have one. Beside an
 # instrument that plays chords, some of its own notes pass for another player's too.
-ANOTHER_LINE, ANOTHER_BESIDE_CHORDS, FIRST_BESIDE_CHORDS = 0.09, 0.095, 0.09
+ANOTHER_LINE, ANOTHER_BESIDE_CHORDS, FIRST_BESIDE_CHORDS = 0.22, 0.26, 0.22
+# In a fuller chord, a real note is sooner hidden or doubled: that share falls by this power of the
+# number of notes.
+CROWDING = 0.3
 # Chords are played if this share of the notes sounds like it; beside drums, if less does.
 CHORDS, CHORDS_WITH_DRUMS = 0.25, 0.003
 # A second such instrument has this share of the notes to itself.
 SECOND_CHORDS = 0.33
 # The log-odds of a player grow by this much with the logarithm of each of these shares.
-STEEPNESS = 3.0
+STEEPNESS = 4.0
 # A share of only a few frames proves little: so many, and this share of the music, are added.
 FEW_FRAMES, FEW_SHARE = 18, 0.03
 # A second count is worth following if it is this likely beside the first.
@@ -57,18 +60,24 @@ def mixture(frames: Frames, likelihood: Floats) -> Floats:
     return shares
 
 
+def loud_enough(frames: Frames) -> Floats:
+    """From 0 for a faint note to 1, shape (frames, SLOTS)."""
+    power = frames["amplitude"] ** 2
+    return power / (power + FAINT**2)
+
+
 def sounding(frames: Frames) -> Floats:
     """The probability of each note, shape (frames, SLOTS), lowered for the faint ones."""
-    power = frames["amplitude"] ** 2
-    return np.sqrt(frames["presence"] * frames["real"]) * power / (power + FAINT**2)
+    return np.sqrt(frames["presence"] * frames["real"]) * loud_enough(frames)
 
 
-def count_players(frames: Frames, of_lines: Floats, chordal: Floats, drums: bool) -> list[Count]:
+def count_players(played: Floats, of_lines: Floats, chordal: Floats, drums: bool) -> list[Count]:
     """Return the likeliest count, and then the runner-up if it comes close.
 
     Parameters
     ----------
-    frames : ndarray of FRAME
+    played : ndarray of shape (frames, SLOTS)
+        The probability that each note is being played.
     of_lines : ndarray of shape (frames, SLOTS)
         The probability that each note is not from an instrument that plays chords.
     chordal : ndarray
@@ -80,12 +89,12 @@ def count_players(frames: Frames, of_lines: Floats, chordal: Floats, drums: bool
     by_chords = np.append(by_chords[0], by_chords[1] * _chances([second / SECOND_CHORDS]))
     chances = np.zeros((len(by_chords), MOST_LINES + 1))
     for chords, chance in enumerate(by_chords):
-        ratios = _polyphony(sounding(frames) * (of_lines if chords else 1))
+        ratios = _polyphony(played * (of_lines if chords else 1))
+        further = ratios[1:] * np.arange(1, MOST_LINES) ** CROWDING
         if chords:
-            ratios /= [FIRST_BESIDE_CHORDS] + [ANOTHER_BESIDE_CHORDS] * (MOST_LINES - 1)
-            by_lines = _chances(ratios)
+            by_lines = _chances([ratios[0] / FIRST_BESIDE_CHORDS, *further / ANOTHER_BESIDE_CHORDS])
         else:
-            by_lines = np.append(0, _chances(ratios[1:] / ANOTHER_LINE))
+            by_lines = np.append(0, _chances([*further / ANOTHER_LINE]))
         chances[chords] = chance * by_lines
     players = np.indices(chances.shape).sum(axis=0)
     ranked = np.unravel_index(np.argsort(-chances, axis=None)[:2], chances.shape)
@@ -98,9 +107,8 @@ def count_players(frames: Frames, of_lines: Floats, chordal: Floats, drums: bool
 
 def _polyphony(weights: Floats) -> Floats:
     """For 1, 2, ... notes: of the frames with at least one fewer, the share that has so many."""
-    notes = np.pad((weights > COUNTED).sum(axis=1), STEADY_FRAMES // 2, "edge")
-    steady = np.sort(sliding_window_view(notes, STEADY_FRAMES))[:, STEADY_FRAMES // 2]
-    frames = np.array([np.count_nonzero(steady >= count) for count in range(MOST_LINES + 1)])
+    likeliest = np.sort(weights, axis=1)[:, ::-1][:, :MOST_LINES]
+    frames = np.append(len(weights), sigmoid((likeliest - COUNTED) / COUNTED_WIDTH).sum(axis=0))
     return frames[1:] / (frames[:-1] + FEW_FRAMES + FEW_SHARE * frames[1])
 
 

@@ -56,7 +56,7 @@ class Candidates:
         self.kinds, self.drums = [usual.get(spelling(name), name) for name in pitched], drums
         self.commonness = commonness(self.kinds, drums).astype(np.float32)
 
-        sizes = [sizes_of(each) for each in self.instruments]
+        sizes = [sizes_of(each, self.instruments) for each in self.instruments]
         self._profiles = start_profiles([size for each in sizes for size in each])
         of_size = np.repeat(np.arange(len(sizes)), list(map(len, sizes)))
         shares = np.array([share for each in sizes for share in each.values()], np.float32)
@@ -65,6 +65,7 @@ class Candidates:
             OUTSIDERS_HANDICAP * (name in outsiders) + CATCH_ALLS.get(each.known_name, 0)
             for name, each in pitched.items()
         ]
+        self._heard_as = np.array([size.known_as for each in sizes for size in each])
         self._handicap = np.array(handicaps, np.float32)[of_size]
 
     def fit(self, frames: Frames) -> Floats:
@@ -90,7 +91,10 @@ class Candidates:
         ]
         ways = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(fit))
         odds = likelihood[np.arange(len(fit)), ways].prod(axis=1)
-        odds *= prior_of(ways, self.kinds, self.drums) * _alike(ways, self.likelihood(mean))
+        likeliest_size = (softmax(mean)[..., None] * self._sizes).argmax(axis=1)
+        heard_as = self._heard_as[likeliest_size[np.arange(len(fit)), ways]]
+        odds *= prior_of(ways, self.kinds, self.drums)
+        odds *= _alike(ways, heard_as, self.likelihood(mean))
         chances = np.array([np.bincount(each, odds, len(self.names)) for each in ways.T])
         return Naming(ways[odds.argmax()].tolist(), chances / odds.sum())
 
@@ -114,9 +118,12 @@ def line_evidence(frames: Frames, fit: Floats, shares: Floats) -> Floats:
     return np.column_stack([weights.T @ fit.reshape(len(weights), -1), weights.sum(axis=0)])
 
 
-def _alike(ways: np.ndarray, likelihood: Floats) -> Doubles:
-    """Weigh ``ways`` (ways, lines) down where they give one name to lines that sound different."""
+def _alike(ways: np.ndarray, heard_as: np.ndarray, likelihood: Floats) -> Doubles:
+    """Weigh ``ways`` (ways, lines) down where they give one name to lines that sound different.
+
+    Two sizes that are ``heard_as`` different instruments may do so.
+    """
     root = np.sqrt(likelihood / likelihood.sum(axis=1, keepdims=True))
     unlike = np.maximum(SAME_INSTRUMENT - root @ root.T, 0)
-    same = ways[:, :, None] == ways[:, None, :]
+    same = (ways[:, :, None] == ways[:, None]) & (heard_as[:, :, None] == heard_as[:, None])
     return np.exp(-UNLIKE / len(root) * (same.reshape(len(ways), -1) @ unlike.ravel()) / 2)

@@ -13,12 +13,13 @@ import numpy as np
 from chisep.arrays import Floats
 from chisep.audio.dictionaries.unpitched import band_power, share_of_power, stroke_power
 from chisep.audio.hearing.candidates import KNOWN_INSTRUMENTS, Frames
+from chisep.audio.hearing.echoes import still_played
 from chisep.audio.hearing.listening import Hearing
 from chisep.audio.instruments.loading import load_bank
 from chisep.audio.instruments.model import Instrument, read_instruments
 from chisep.audio.instruments.names import spelling
 from chisep.audio.lineup.active_set import find_active_set
-from chisep.audio.lineup.counting import Count, count_players, mixture, sounding
+from chisep.audio.lineup.counting import Count, count_players, loud_enough, mixture, sounding
 from chisep.audio.lineup.detection import ActiveSet
 from chisep.audio.lineup.following import follow_unnamed
 from chisep.audio.lineup.identification import Candidates, Naming, line_evidence
@@ -152,7 +153,8 @@ def _find_lines(frames: Frames, candidates: Candidates) -> _Lines | None:
         kinds = [candidates.kinds[index] for index in lines.naming.best]
         return lines.size.chance * odds_of_size(kinds, candidates.drums)
 
-    counts = count_players(frames, of_lines, shares[chordal], candidates.drums)
+    played = still_played(frames) * loud_enough(frames)
+    counts = count_players(played, of_lines, shares[chordal], candidates.drums)
     return max(map(follow, counts), key=odds)
 
 

@@ -10,6 +10,7 @@ import chisep
     [
         ("string-quartet-borodin", "cello viola violin violin"),
         ("vocal-quartet-ampact", "voice voice voice voice"),
+        ("tuba-quartet-tango", "tuba tuba tuba tuba"),
         ("song-schubert", "piano voice"),
         ("jazz-trio-buhl", "double-bass drums piano"),
         ("solo-piano-chopin", "piano"),

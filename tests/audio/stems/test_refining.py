@@ -8,6 +8,7 @@ import soxr
 import chisep
 from chisep.audio.frames.threads import borrow_threads
 from chisep.audio.stems.refining import stage
+from chisep.audio.stems.refining.activity import activity_of
 from chisep.audio.stems.refining.cells import choose_cells, link_cells
 from chisep.audio.stems.refining.locking import Fit, carriers
 from chisep.audio.stems.refining.rests import spare_rests
@@ -125,6 +126,14 @@ def test_a_trace_of_bleed_may_shrink_or_become_a_note_but_not_just_grow():
     np.testing.assert_allclose(spared[1], 0, atol=1e-6)
     np.testing.assert_allclose(spared[2:], change[2:], atol=0.03)
     np.testing.assert_allclose(spared.sum(axis=0), 0, atol=1e-6)
+
+
+def test_a_gap_of_one_note_is_told_from_a_rest():
+    masked = np.ones((4, 1, 400, 2), np.complex64)
+    masked[0, :, 190:210] = masked[1, :, 50:350] = 0
+    # The first three rows say how silent a stem is now, a note earlier and a note later.
+    gap, rest, playing, _ = activity_of(masked)[:3, :, 200].T
+    assert np.array_equal(np.array([gap, rest, playing]) > 1, [[1, 0, 0], [1, 1, 1], [0, 0, 0]])
 
 
 def test_a_faint_stem_is_left_as_it_is(masked):

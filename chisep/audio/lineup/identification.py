@@ -14,9 +14,11 @@ from chisep.audio.lineup.prior import Doubles, commonness, prior_of
 from chisep.audio.tracking.profiles import fit_of_notes, softmax, start_profiles
 
 # A player's notes share their errors, so all together are worth only this many independent ones,
-# and half of that after so many frames. Fitted so that confidence matches the rate of right names.
+# and half of that after so many frames. This sets the weight of timbre against the usual ensembles.
 INDEPENDENT_NOTES = 2.9
 HALF_WORTH_FRAMES = 30.0
+# The odds are raised to this power, so that confidence matches the rate of right names.
+CALIBRATION = 1.5
 # An outsider must fit a note this much better, in log-likelihood, than the user's instruments.
 OUTSIDERS_HANDICAP = 2.5
 # On real recordings these two fit their own players with room to spare, and others' dull notes too.
@@ -95,6 +97,7 @@ class Candidates:
         heard_as = self._heard_as[likeliest_size[np.arange(len(fit)), ways]]
         odds *= prior_of(ways, self.kinds, self.drums)
         odds *= _alike(ways, heard_as, self.likelihood(mean))
+        odds = (odds / odds.max()) ** CALIBRATION
         chances = np.array([np.bincount(each, odds, len(self.names)) for each in ways.T])
         return Naming(ways[odds.argmax()].tolist(), chances / odds.sum())
 

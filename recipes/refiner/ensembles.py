@@ -35,8 +35,8 @@ class Piece(Song):
 
     def __init__(self, rng: Generator) -> None:
         super().__init__(rng)
-        # Composers avoid unisons. Chance alone makes so many that the network would expect them.
-        self.unison_chance = rng.choice([0.1, 0.3, 1])
+        # Hymns are full of unisons, and other music avoids them. The network should know both.
+        self.unison_chance = rng.choice([0.3, 1, 1])
         self.taken: list[list[Event]] = [[], []]
 
     def apart(self, lane: list[Event], passage: int, instrument: str) -> list[Event]:

@@ -26,7 +26,7 @@ ROUNDS = len(BUDGETS)
 # Scenes are stored at this rate.
 SCENE_RATE = 8000
 # A player rests in frames 25 dB below their mean. What leaks in there is heard, so it counts more.
-RESTING, LEAK_WEIGHT = 3e-3, 12
+RESTING, LEAK_WEIGHT = 3e-3, 5
 # Of `target_scales`: a stem that is nearly all bleed should not be turned up without end.
 MOST_SCALE = 2.5
 # Against a player's error of the same size.

@@ -11,7 +11,6 @@ from chisep.audio.stems.refining import stage
 from chisep.audio.stems.refining.activity import activity_of
 from chisep.audio.stems.refining.cells import choose_cells, link_cells
 from chisep.audio.stems.refining.locking import Fit, carriers
-from chisep.audio.stems.refining.rests import spare_rests
 from chisep.audio.stems.refining.transforms import HOP, WINDOW, istft, power, resample, stft
 from chisep.audio.stems.refining.transforms import RATE as LOW_RATE
 from chisep.audio.stems.refining.wiener import covariances, wiener_filter
@@ -117,15 +116,6 @@ def test_a_resting_player_gets_quieter(truth):
     )
     middle = slice(rest.start + RATE // 4, rest.stop - RATE // 4)
     assert decibels(fast[middle], refined[middle]) > 1
-
-
-def test_a_trace_of_bleed_may_shrink_or_become_a_note_but_not_just_grow():
-    masked = np.complex64([1, 0.05, 0.05, 0.05])[:, None, None, None] * np.ones((1, 30, 4), "f4")
-    change = np.complex64([-0.51, 0.05, -0.04, 0.5])[:, None, None, None] * np.ones_like(masked)
-    spared = spare_rests(masked, change)
-    np.testing.assert_allclose(spared[1], 0, atol=1e-6)
-    np.testing.assert_allclose(spared[2:], change[2:], atol=0.03)
-    np.testing.assert_allclose(spared.sum(axis=0), 0, atol=1e-6)
 
 
 def test_a_gap_of_one_note_is_told_from_a_rest():

@@ -5,9 +5,8 @@ import numpy as np
 from chisep.arrays import Floats
 from chisep.audio.frames.grid import HOPS_PER_WINDOW
 from chisep.audio.stems.refining.estimates import LONGEST_WINDOW, Basis, Evidence, gather_evidence
+from chisep.audio.stems.refining.guards import spare_owners, spare_rests, spare_soft_players
 from chisep.audio.stems.refining.network import Weights, corrections, load_weights
-from chisep.audio.stems.refining.owners import spare_owners
-from chisep.audio.stems.refining.rests import spare_rests
 from chisep.audio.stems.refining.transforms import RATE, istft, resample, stft
 
 # Cleaner stems give better estimates, so the network runs again on its own result.
@@ -52,7 +51,7 @@ def correction_of(stems: Floats, scored: bool = False) -> Floats:
     for done, budget in enumerate(BUDGETS):
         evidence, basis = gather_evidence(refined, masked, done, budget)
         refined += step_of(evidence, basis, masked.shape, load_weights())
-    change = spare_rests(masked, stft(refined - given))
+    change = spare_rests(masked, spare_soft_players(masked, stft(refined - given)))
     return level * istft(spare_owners(masked, change) if scored else change)
 
 

@@ -16,6 +16,8 @@ RESTING_SHARE = 0.01
 PLAYING_SHARE = 0.08
 # The powers are means over so many frames either way: few, so that a breath counts as a rest.
 REST_REACH = 1.5
+# Below this share over so many frames the rest is a long one, in which not even a note is believed.
+SILENT_SHARE, SILENCE_REACH = 0.003, 12
 # Of a stem's amplitude over a passage. A stem loses more only if it is mostly bleed.
 MOST_REMOVED = 0.25
 # A frame's change fades out as a player loses from this share of their power to twice as much.
@@ -31,9 +33,10 @@ def spare_rests(masked: Complexes, change: Complexes) -> Complexes:
 
     The network may take a trace of bleed for a note that the masks undersold.
     """
-    before, after = _frame_powers(masked, change, REST_REACH)
-    grown = (before < RESTING_SHARE * before.sum(axis=0)) & (after > before)
-    grown &= after < PLAYING_SHARE * before.sum(axis=0)
+    before, after = _frame_shares(masked, change, REST_REACH)
+    grown = (before < RESTING_SHARE) & (before < after) & (after < PLAYING_SHARE)
+    before, after = _frame_shares(masked, change, SILENCE_REACH)
+    grown |= (before < SILENT_SHARE) & (before < after)
     return _refuse(masked, change, grown[:, None, :, None].astype(np.float32))
 
 
@@ -56,15 +59,17 @@ def spare_owners(masked: Complexes, change: Complexes) -> Complexes:
 
     The network learned from the tracker's mistakes, and moves whole notes where it suspects one.
     """
-    before, after = _frame_powers(masked, change, OWNER_REACH)
-    lost = (before - after) / (before + MINOR_SHARE * before.sum(axis=0) + TINY)
+    before, after = _frame_shares(masked, change, OWNER_REACH)
+    lost = (before - after) / (before + MINOR_SHARE)
     return change * np.clip(2 - lost[:-1].max(axis=0) / MOST_LOST, 0, 1, dtype=np.float32)[:, None]
 
 
-def _frame_powers(masked: Complexes, change: Complexes, reach: float) -> list[Floats]:
-    """Return the smoothed powers (stems, frames) before the change and after it."""
+def _frame_shares(masked: Complexes, change: Complexes, reach: float) -> tuple[Floats, Floats]:
+    """Return the smoothed powers (stems, frames) before and after, as shares of all before."""
     smoothing = fading(masked.shape[2], reach).T
-    return [power(each).sum(axis=(1, 3)) @ smoothing for each in (masked, masked + change)]
+    before, after = (power(each).sum(axis=(1, 3)) @ smoothing for each in (masked, masked + change))
+    total = before.sum(axis=0) + TINY
+    return before / total, after / total
 
 
 def _refuse(masked: Complexes, change: Complexes, fractions: Floats) -> Complexes:

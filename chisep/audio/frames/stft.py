@@ -15,8 +15,8 @@ Complexes = NDArray[np.complex64]
 
 # The first frame ends one hop into the recording, so that every sample is under four windows.
 LEAD_HOPS = HOPS_PER_WINDOW - 1
-# A block holds at most about this many samples over all channels, whatever the rate.
-BLOCK_SAMPLES = 2**18
+# A block holds about this many samples over all channels, so that its stems stay in the cache.
+BLOCK_SAMPLES = 2**17
 
 
 class Spectra(NamedTuple):
@@ -50,13 +50,20 @@ class Stft:
 
     def transform(self, blocks: Iterable[Floats]) -> Iterator[Complexes]:
         """Turn blocks of (samples, channels) into blocks of (channels, frames, bins)."""
+        return map(self.analyse, self.cut(blocks))
+
+    def cut(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
+        """Turn blocks of (samples, channels) into overlapping views of (channels, frames, size)."""
         held = np.zeros((LEAD_HOPS * self.hop, self.channels), np.float32)
         for block in regroup(self._padded(blocks), self.frames_per_block * self.hop):
             sound = np.concatenate([held, block])
             held = sound[len(block) :]
-            frames = sliding_window_view(sound.T.copy(), self.size, axis=1)[:, :: self.hop]
-            # Any norm but the default keeps NumPy's transform in single precision.
-            yield np.asarray(np.fft.rfft(frames * self.window, norm="ortho"), np.complex64)
+            yield sliding_window_view(sound.T.copy(), self.size, axis=1)[:, :: self.hop]
+
+    def analyse(self, frames: Floats) -> Complexes:
+        """Turn a block from `cut` into (channels, frames, bins)."""
+        # Any norm but the default keeps NumPy's transform in single precision.
+        return np.asarray(np.fft.rfft(frames * self.window, norm="ortho"), np.complex64)
 
     def synthesise(self, block: Complexes) -> Floats:
         """Turn (..., channels, frames, bins) into hops of sound that `join` overlaps.

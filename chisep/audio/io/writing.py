@@ -109,8 +109,11 @@ def _encode(
         # On a thread of its own, an encoder is never interrupted halfway by Ctrl-C.
         with ThreadPoolExecutor(1) as thread:
             try:
-                for block in blocks:
-                    thread.submit(write, block).result()
+                written = thread.submit(lambda: None)
+                for block in blocks:  # The next is made while one is written.
+                    written.result()
+                    written = thread.submit(write, block)
+                written.result()
             finally:
                 closed = thread.submit(closers.close)
         closed.result()

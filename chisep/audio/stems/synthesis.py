@@ -64,8 +64,12 @@ def _divided(
     stft = Stft(recording.sample_rate, recording.channels)
     to_transform, to_subtract = tee(recording.blocks())
     masks = regroup(_masks(hearing, tracks, owners, threads), stft.frames_per_block)
-    batches = zip(stft.transform(to_transform), masks, strict=True)
-    sounds = threads.map(lambda batch: stft.synthesise(_apply(*batch, pans, rows)), batches)
+
+    def divide(batch: tuple[Floats, Floats]) -> Floats:
+        frames, their_masks = batch
+        return stft.synthesise(_apply(stft.analyse(frames), their_masks, pans, rows))
+
+    sounds = threads.map(divide, zip(stft.cut(to_transform), masks, strict=True))
     for mix, parts in in_step([to_subtract, stft.join(sounds)]):
         yield np.concatenate([parts, (mix - parts.sum(axis=0))[None]])
 

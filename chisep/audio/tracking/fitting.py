@@ -33,12 +33,18 @@ def fit_players(
     return adapt(start, frames, better), better
 
 
-def follow(frames: Frames, profiles: Profiles, prior: Floats | None = None) -> Floats:
-    """Like `assign`, with what whole notes and phrases have to say."""
+def follow(
+    frames: Frames, profiles: Profiles, prior: Floats | None = None, draft: Floats | None = None
+) -> Floats:
+    """Like `assign`, with what whole notes and phrases have to say.
+
+    ``draft`` is what `fit_players` made of these very frames, and may be changed.
+    """
     recurrence = find_recurrence(frames) if len(profiles.order) > 1 else None
     if not recurrence:
         return assign(frames, profiles, prior)
-    draft = assign(frames, profiles, prior, roughly=True)[..., :-1]
+    if draft is None:
+        draft = assign(frames, profiles, prior, roughly=True)[..., :-1]
     odds = np.zeros_like(draft) if prior is None else prior.copy()
     for first, second in profiles.desks if prior is None else ():  # A score knows better.
         seat = two_seats(frames, draft[..., first] + draft[..., second])

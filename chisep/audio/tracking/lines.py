@@ -78,16 +78,19 @@ def track(
     """
     pitched = [player for player in players if player.instrument.pitched]
     start = start_profiles([player.instrument for player in pitched])
+    draft = None
     if sketch is None:
         expected = prior.runs(hearing.starts, PASSAGE_FRAMES) if prior else None
-        profiles, _ = fit_players(hearing.passages(), start, expected)
+        profiles, fitted = fit_players(hearing.passages(), start, expected)
+        if len(fitted) == len(hearing.frames) <= TRACKED_FRAMES:  # The passages are all there is.
+            draft = fitted
     else:
         profiles = adapt(start, hearing.passages(), sketch)
     with closing(Spool(("f4", (SLOTS, len(pitched) + 1)))) as shares:
         for window, own in hearing.frames.windows(TRACKED_FRAMES, MARGIN_FRAMES):
             first = len(shares) - own.start
             expected = prior.read(first, first + len(window)) if prior else None
-            shares.append(follow(window, profiles, expected)[own])
+            shares.append(follow(window, profiles, expected, draft)[own])
             progress("Following the players", len(shares) / len(hearing.frames))
         pans = profiles.seats.pan if profiles.seats else np.zeros(len(pitched))
         lines = {player: Line(column, pans[column]) for column, player in enumerate(pitched)}
